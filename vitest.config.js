@@ -1,0 +1,20 @@
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vitest/config';
+
+const source = (path) => fileURLToPath(new URL(path, import.meta.url));
+
+export default defineConfig({
+  resolve: {
+    alias: {
+      'saltbridge/adapter': source('src/relay/public.ts'),
+      'saltbridge/protocol': source('src/protocol/public.ts'),
+    },
+  },
+  test: {
+    include: ['test/**/*.test.js'],
+    testTimeout: 60_000,
+    hookTimeout: 60_000,
+    // The end-to-end tests mostly wait, so more workers than cores pay off.
+    maxWorkers: 4,
+  },
+});
