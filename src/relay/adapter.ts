@@ -1,0 +1,148 @@
+import type { Readable } from 'node:stream';
+import type { Logger } from 'pino';
+import type { Fields, Settings } from '../config/fields.js';
+import type { Attachment, ChatEvent } from './events.js';
+import type { Post, Upload } from './post.js';
+import type { Route } from './route.js';
+
+/** The default export of an adapter's module. */
+export interface AdapterPlugin<F extends Fields = Fields> {
+  /** Its keys under `adapters.NAME`, beside `type` and `pace`, which the core reads. */
+  settings: F;
+  /** Says what is wrong with a chat id from the configuration, if anything is. */
+  checkChat?(chat: string, settings: Settings<F>): string | undefined;
+  /** Must not connect to anything yet. Called again when a reload changes the settings. */
+  create(settings: Settings<F>, context: AdapterContext): Adapter;
+  /** For `saltbridge doctor` and `init`: tries the settings against the network, changing nothing there. */
+  diagnose?(settings: Settings<F>, chats: string[]): Promise<Finding[]>;
+}
+
+export interface Finding {
+  level: 'ok' | 'warning' | 'failure';
+  text: string;
+  fix?: string;
+}
+
+/**
+ * One network. The sending methods throw `Failure`, and never retry by themselves. Calls for one chat come one at
+ * a time, in order, on any daemon. The core stands in with text for each optional method that is missing.
+ */
+export interface Adapter {
+  /** Shown after senders' names. */
+  network: string;
+  capabilities: Capabilities;
+  routes?: Route[];
+  /** Receives until `source.signal` aborts. Runs on one daemon at a time, and again, with backoff, if it throws. */
+  listen?(source: Source): Promise<void>;
+  send(post: Post, attempt: Attempt): Promise<Copy>;
+  /** Replaces the text. `post.files` are the ones that the copy already has. */
+  edit?(copy: Copy, post: Post, attempt: Attempt): Promise<void>;
+  /** Succeeds when the message is gone already. */
+  delete?(copy: Copy, chat: string, attempt: Attempt): Promise<void>;
+  /** Resolves to false when the network has no such emoji. */
+  react?(reaction: Reaction, attempt: Attempt): Promise<boolean>;
+  download?(file: Attachment, signal: AbortSignal): Promise<Readable>;
+  /** The length of a post as the network counts it. The default is that of `signed(post)`. */
+  measure?(post: Post): number;
+  /** The id of the private chat with a user. */
+  directChat?(user: string): string;
+}
+
+export interface Capabilities {
+  /** The most that `measure` may give for one post. */
+  textLimit: number;
+  replies?: boolean;
+  /** A backlog may be merged into fewer posts. */
+  merge?: boolean;
+  /** Files that do not fit, and all files where this is absent, arrive as links. */
+  files?: {
+    /** For one file, and for all the files of one post together. */
+    maxBytes: number;
+    maxCount: number;
+    /** Takes the place of `textLimit` on a post with files. */
+    captionLimit: number;
+    /** Only neighbours of the same group share a post; undefined goes alone. The default is one group. */
+    group?(file: Upload): string | undefined;
+  };
+  /** The network's rate limits on a chat. The core keeps within them, across daemons. */
+  pace?(chat: string): Pace[];
+}
+
+/** At most `count` calls in any `ms`, among all chats that name the same bucket. */
+export interface Pace {
+  bucket: string;
+  count: number;
+  ms: number;
+}
+
+export interface Attempt {
+  /** The same on every attempt at one call, and on no other. At most 25 characters of base64url. */
+  key: string;
+  /** An earlier attempt may have gone through. */
+  uncertain: boolean;
+  /** When the message was queued, in milliseconds. No attempt was made before that. */
+  queuedAt: number;
+  /** The id of the last post that is known to have reached this chat. */
+  lastId?: string;
+  /** Aborts when the call has taken too long or another daemon has taken over. */
+  signal: AbortSignal;
+}
+
+/** A post as it exists on a network. */
+export interface Copy {
+  id: string;
+  /** Further ids, when the network made several messages of the post. */
+  aliases?: string[];
+  /** Whatever the adapter needs to edit or delete it later. */
+  memo?: string;
+}
+
+/** The bridge's own reaction stands for everybody on other networks who chose that emoji. */
+export interface Reaction {
+  chat: string;
+  id: string;
+  /** The multihash of the message. */
+  message: string;
+  emoji: string;
+  added: boolean;
+  /** All that should show after this change, oldest first. */
+  current: string[];
+}
+
+/**
+ * Stores events and changes to the adapter's state (undefined deletes a key) in one commit. Acknowledge the
+ * source only after it resolves. It rejects with a `Failure` while the store is away or full; repeating it is safe.
+ */
+export type Accept = (events: ChatEvent[], state?: Record<string, unknown>) => Promise<void>;
+
+export interface Source {
+  /** Refuses once another daemon has taken over. */
+  accept: Accept;
+  signal: AbortSignal;
+  /** Tells the status page that the connection is up. */
+  connected(): void;
+}
+
+export interface AdapterContext {
+  /** The name under `adapters`. */
+  name: string;
+  log: Logger;
+  /** Aborts when the adapter is stopped or replaced. */
+  signal: AbortSignal;
+  accept: Accept;
+  /** Small values that are sealed, durable and shared between daemons. */
+  state: {
+    get<T>(key: string): Promise<T | undefined>;
+    set(key: string, value: unknown, ttlMs?: number): Promise<void>;
+  };
+  /** Runs `work` on one daemon at a time. Throws a `wait` failure while somebody else has the turn. */
+  exclusively<T>(key: string, work: () => Promise<T>): Promise<T>;
+  /** The ids of this adapter's chats that are in a room. */
+  chats(): ReadonlySet<string>;
+  /** For the network's command menu. */
+  commands(): { name: string; help: string }[];
+  /** Calls back after `chats` or `commands` may have changed, until `signal` aborts. */
+  onChange(listener: () => void, signal: AbortSignal): void;
+  /** Tells the operator of a set-up mistake and its fix: in the log, the status and the admins' chats, once a day. */
+  warn(problem: string): void;
+}

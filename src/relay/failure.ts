@@ -1,0 +1,62 @@
+const OUTCOMES = ['wait', 'retry', 'unknown', 'paused', 'refused'] as const;
+
+/**
+ * - `wait`: not sent; try again after `retryAfterMs`.
+ * - `retry`: certainly not sent; try again soon.
+ * - `unknown`: may have been sent; the next attempt is marked `uncertain`.
+ * - `paused`: not sent, and will not be until the operator acts. The lane keeps everything and resumes by itself.
+ * - `refused`: this message will never be accepted. It becomes a dead letter and the lane moves on.
+ */
+export type Outcome = (typeof OUTCOMES)[number];
+
+export interface FailureDetails {
+  retryAfterMs?: number;
+  /** With `wait`: the `Pace.bucket` that is exhausted. Every chat that shares it waits too. */
+  bucket?: string;
+}
+
+/** Why a send did not succeed. Operators see the message, so it must hold no user's text and no token. */
+export class Failure extends Error implements FailureDetails {
+  readonly retryAfterMs?: number;
+  readonly bucket?: string;
+
+  constructor(
+    readonly outcome: Outcome,
+    message: string,
+    details: FailureDetails = {},
+  ) {
+    super(message);
+    this.retryAfterMs = details.retryAfterMs;
+    this.bucket = details.bucket;
+  }
+}
+
+/** Goes by shape, because a plugin may bring its own copy of this class, or none. */
+export function isFailure(error: unknown): error is Failure {
+  return error instanceof Error && OUTCOMES.includes((error as Failure).outcome);
+}
+
+const NEVER_CONNECTED = new Set([
+  'ECONNREFUSED',
+  'ENOTFOUND',
+  'EAI_AGAIN',
+  'ENETUNREACH',
+  'EHOSTUNREACH',
+  'UND_ERR_CONNECT_TIMEOUT',
+]);
+
+/** For a request that got no answer: `retry` if it never left, else `unknown`. */
+export function networkFailure(service: string, error: unknown): Failure {
+  const code = errorCode(error);
+  return NEVER_CONNECTED.has(code)
+    ? new Failure('retry', `cannot reach ${service} (${code})`)
+    : new Failure('unknown', `no answer from ${service} (${code})`);
+}
+
+/** The innermost error's code or name. Its message is left out: libraries put URLs, tokens and text there. */
+export function errorCode(error: unknown): string {
+  if (!(error instanceof Error)) return 'unknown error';
+  if (error.cause instanceof Error) return errorCode(error.cause);
+  const { code } = error as { code?: unknown };
+  return typeof code === 'string' ? code : error.name;
+}
