@@ -6,8 +6,8 @@ import ts from 'typescript-eslint';
 /** What each folder of src/ may import from the others; see docs/architecture.md. */
 const LAYERS = {
   protocol: [],
-  store: ['protocol'],
   config: ['protocol'],
+  store: ['config', 'protocol'],
   relay: ['store', 'config', 'protocol'],
   salty: ['relay', 'store', 'config', 'protocol'],
   commands: ['relay', 'store', 'config', 'protocol'],

@@ -64,6 +64,8 @@ export interface Capabilities {
     /** Only neighbours of the same group share a post; undefined goes alone. The default is one group. */
     group?(file: Upload): string | undefined;
   };
+  /** False for a chat that only speaks. */
+  listens?(chat: string): boolean;
   /** The network's rate limits on a chat. The core keeps within them, across daemons. */
   pace?(chat: string): Pace[];
 }
@@ -84,7 +86,7 @@ export interface Attempt {
   queuedAt: number;
   /** The id of the last post that is known to have reached this chat. */
   lastId?: string;
-  /** Aborts when the call has taken too long or another daemon has taken over. */
+  /** Aborts when the call has taken too long. */
   signal: AbortSignal;
 }
 

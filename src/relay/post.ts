@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import type { Attachment } from './events.js';
-import { concat, styled, type RichText } from './rich-text.js';
+import { concat, prefixed, styled, type RichText } from './rich-text.js';
 
 export interface Author {
   /** One line, never empty, at most 64 characters. */
@@ -41,13 +41,13 @@ export function label({ name, network }: Author): string {
 }
 
 /** The text under its room and author, for networks where the bridge cannot post in another's name. */
-export function signed({ room, showRoom, author, text }: Pick<Post, 'room' | 'showRoom' | 'author' | 'text'>): RichText {
-  const place = showRoom ? `[${room}] ` : '';
-  if (!author) return concat(place, place && startsWithBlock(text) ? '\n' : '', text);
-  const name = styled('bold', label(author));
-  return text.text === '' ? concat(place, name) : concat(place, name, startsWithBlock(text) ? ':\n' : ': ', text);
-}
-
-function startsWithBlock({ spans }: RichText): boolean {
-  return spans.some(({ style, start }) => start === 0 && (style === 'pre' || style === 'quote'));
+export function signed({
+  room,
+  showRoom,
+  author,
+  text,
+}: Pick<Post, 'room' | 'showRoom' | 'author' | 'text'>): RichText {
+  const name = author && concat(styled('bold', label(author)), text.text === '' ? '' : ':');
+  const named = name ? prefixed(name, text) : text;
+  return showRoom ? prefixed(`[${room}]`, named) : named;
 }

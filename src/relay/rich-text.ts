@@ -42,6 +42,12 @@ export function lines(...pieces: (RichText | string | undefined)[]): RichText {
   );
 }
 
+/** Puts a few words in front: on the same line, unless the text starts with a block. */
+export function prefixed(prefix: RichText | string, rest: RichText): RichText {
+  const block = rest.spans.some(({ style, start }) => start === 0 && (style === 'pre' || style === 'quote'));
+  return rest.text === '' ? concat(prefix) : join([prefix, rest], block ? '\n' : ' ');
+}
+
 export function styled(style: Style | Exclude<Span['style'], 'link'>, content: RichText | string): RichText {
   const { text, spans } = concat(content);
   if (text === '') return plain('');

@@ -1,0 +1,26 @@
+import { existsSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { checkSettings } from './check.js';
+import { readDocument } from './document.js';
+import { loadEnvironment, type Environment } from './environment.js';
+import type { Settings } from './fields.js';
+import { normalise } from './normalise.js';
+import { SCHEMA } from './schema.js';
+
+export const DEFAULT_FILE = 'saltbridge.yaml';
+
+export interface Config extends Settings<typeof SCHEMA> {
+  /** The folder of the configuration file, which relative paths and `.env` go by. */
+  folder: string;
+  env: Environment;
+}
+
+/** Throws `UserError` with one line for each mistake. Adapters' and plugins' own keys are checked when they load. */
+export function loadConfig(file?: string, variables: NodeJS.ProcessEnv = process.env): Config {
+  const named = file ?? (variables.SALTBRIDGE_CONFIG || undefined);
+  const path = resolve(named ?? DEFAULT_FILE);
+  const folder = dirname(path);
+  const env = loadEnvironment(folder, variables);
+  const document = named !== undefined || existsSync(path) ? readDocument(path, env) : {};
+  return normalise({ ...checkSettings(SCHEMA, document, '', env), folder, env });
+}

@@ -1,0 +1,84 @@
+import { randomUUID } from 'node:crypto';
+import { multihash } from '../protocol/ssb.js';
+import type { Transaction } from '../store/transaction.js';
+import type { Copy } from './adapter.js';
+import type { Attachment } from './events.js';
+import type { Author } from './post.js';
+import { concat, type RichText } from './rich-text.js';
+import type { Room, Rooms } from './rooms.js';
+
+/** `id` is unguessable, and is the file's place under `/media`. */
+export type FileRef = Omit<Attachment, 'ref'> & { id: string };
+
+interface Common {
+  /** Tells this delivery from every other in its lane. */
+  key: string;
+  time: number;
+  /** The chat that it came from. Absent when the bridge itself speaks. */
+  from?: string;
+  author?: Author;
+  room?: string;
+  showRoom?: boolean;
+}
+
+export interface Content {
+  text: RichText;
+  files?: FileRef[];
+  /** `id` is in the chat that the message came from. */
+  replyTo?: { id: string; author?: string; excerpt?: string };
+}
+
+export interface TextDelivery extends Common, Content {
+  kind: 'message' | 'edit';
+  message: string;
+  answers?: string;
+  /** An answer or a notice is not worth holding for ever. */
+  expires?: number;
+}
+
+export interface DeleteDelivery extends Common {
+  kind: 'delete';
+  message: string;
+}
+
+export interface ReactionDelivery extends Common {
+  kind: 'reaction';
+  from: string;
+  id: string;
+  user: string;
+  emoji: string;
+  added: boolean;
+}
+
+/** A post by a worker that had lost its lane. It is deleted if its successor made another. */
+export interface StrayDelivery extends Common {
+  kind: 'stray';
+  message: string;
+  copy: Copy;
+}
+
+/** An entry of a chat's lane. */
+export type Delivery = TextDelivery | DeleteDelivery | ReactionDelivery | StrayDelivery;
+
+export function laneOf(chat: string): string {
+  return `chat:${chat}`;
+}
+
+/** Queues a delivery for everybody who listens to the rooms, but the chat it came from. Returns their lanes. */
+export function fanOut(tx: Transaction, rooms: Rooms, into: Room[], delivery: Delivery): string[] {
+  return rooms.audience(into, delivery.from).map(({ chat, room, showRoom }) => {
+    tx.append(laneOf(chat), { ...delivery, room, showRoom });
+    return laneOf(chat);
+  });
+}
+
+/** The bridge's own words. */
+export function notice(text: RichText | string): TextDelivery {
+  const key = randomUUID();
+  return { kind: 'message', key, message: multihash('message', key), time: Date.now(), text: concat(text) };
+}
+
+/** Queues the bridge's own words for one chat, for a week at most. */
+export function tell(tx: Transaction, chat: string, text: RichText | string, answers?: string): void {
+  tx.append(laneOf(chat), { ...notice(text), answers, expires: Date.now() + 7 * 86_400_000 });
+}

@@ -1,0 +1,114 @@
+import { createHash } from 'node:crypto';
+import { multihash } from '../protocol/ssb.js';
+import type { Store } from '../store/store.js';
+import type { Transaction } from '../store/transaction.js';
+import type { Copy } from './adapter.js';
+import type { Content } from './delivery.js';
+import type { Author } from './post.js';
+import type { RichText } from './rich-text.js';
+
+/** What is remembered of a relayed message. */
+export interface Origin extends Omit<Content, 'text'> {
+  chat: string;
+  id: string;
+  user?: string;
+  author: Author;
+  rooms: string[];
+  excerpt: string;
+  digest: string;
+  editedAt?: number;
+  deleted?: boolean;
+}
+
+/** A message's posts in one chat. */
+export interface Copies {
+  parts: { copy: Copy; digest: string }[];
+  /** Its one part holds other messages too. */
+  merged?: boolean;
+}
+
+export interface MergedLine {
+  message: string;
+  text: RichText;
+}
+
+export type Reactions = { user: string; emoji: string }[];
+
+export function messageName(chat: string, id: string): string {
+  return multihash('message', `${chat}\n${id}`);
+}
+
+/** Exists once a message has been accepted, whatever became of it. */
+export function messageKey(message: string): string {
+  return `message:${message}`;
+}
+
+/** Tells whether a text has changed. Keep it sealed: a short text can be guessed from it. */
+export function digestOf(text: RichText): string {
+  return createHash('sha256').update(JSON.stringify(text)).digest('base64').slice(0, 12);
+}
+
+/** Which posts in which chats are the same message. Everything here expires. */
+export class Links {
+  constructor(
+    private readonly store: Store,
+    private readonly ttlMs: number,
+  ) {}
+
+  /** The name of the message that has this id in this chat, whether it began there or is a copy. */
+  async resolve(chat: string, id: string): Promise<string> {
+    return (await this.store.query(`alias:${chat}:${id}`, (redis, key) => redis.get(key))) ?? messageName(chat, id);
+  }
+
+  origin(message: string): Promise<Origin | undefined> {
+    return this.store.getField(messageKey(message), 'origin');
+  }
+
+  copies(message: string, chat: string): Promise<Copies | undefined> {
+    return this.store.getField(messageKey(message), `copies ${chat}`);
+  }
+
+  /** The message's id in a chat, if it has one there. */
+  async locate(message: string, origin: Origin, chat: string): Promise<{ id: string; merged?: boolean } | undefined> {
+    if (origin.chat === chat) return { id: origin.id };
+    const copies = await this.copies(message, chat);
+    return copies?.parts[0] && { id: copies.parts[0].copy.id, merged: copies.merged };
+  }
+
+  async reactions(message: string, chat: string): Promise<Reactions> {
+    return (await this.store.getField(messageKey(message), `reactions ${chat}`)) ?? [];
+  }
+
+  async mergedLines(chat: string, copy: Copy): Promise<MergedLine[]> {
+    return (await this.store.get(`merged:${chat}:${copy.id}`)) ?? [];
+  }
+
+  /** Remembers for a day that a message came which is not relayed. */
+  markSeen(tx: Transaction, message: string): void {
+    tx.call('HSET', messageKey(message), 'seen', 1).call('PEXPIRE', messageKey(message), 86_400_000);
+  }
+
+  setOrigin(tx: Transaction, message: string, origin: Origin): void {
+    this.setField(tx, message, 'origin', origin);
+  }
+
+  setCopies(tx: Transaction, message: string, chat: string, copies: Copies): void {
+    this.setField(tx, message, `copies ${chat}`, copies);
+  }
+
+  setReactions(tx: Transaction, message: string, chat: string, reactions: Reactions): void {
+    this.setField(tx, message, `reactions ${chat}`, reactions);
+  }
+
+  setAliases(tx: Transaction, message: string, chat: string, ids: string[]): void {
+    for (const id of ids) tx.call('SET', `alias:${chat}:${id}`, message, 'PX', this.ttlMs);
+  }
+
+  setMergedLines(tx: Transaction, chat: string, copy: Copy, lines: MergedLine[]): void {
+    tx.set(`merged:${chat}:${copy.id}`, lines, this.ttlMs);
+  }
+
+  private setField(tx: Transaction, message: string, field: string, value: unknown): void {
+    tx.setField(messageKey(message), field, value).call('PEXPIRE', messageKey(message), this.ttlMs);
+  }
+}

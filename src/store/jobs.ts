@@ -1,0 +1,60 @@
+import { Queue, Worker, type ConnectionOptions, type Job } from 'bullmq';
+import { connect, FAIL_FAST, type Connection, type RedisTarget } from './connection.js';
+
+/** The BullMQ queues. A job is only ever a hint that there is work in the store, so none is kept or retried. */
+export class Jobs {
+  private readonly queues = new Map<string, Queue>();
+  private readonly workers: Worker[] = [];
+  private forQueues?: Connection;
+  private forWorkers?: Connection;
+
+  constructor(
+    private readonly target: RedisTarget,
+    private readonly prefix: string,
+  ) {}
+
+  queue(name: string): Queue {
+    let queue = this.queues.get(name);
+    if (!queue) {
+      this.forQueues ??= connect(this.target, FAIL_FAST);
+      queue = new Queue(name, {
+        ...this.options(this.forQueues),
+        defaultJobOptions: { removeOnComplete: true, removeOnFail: true },
+        streams: { events: { maxLen: 10 } },
+      });
+      this.queues.set(
+        name,
+        queue.on('error', () => {}),
+      );
+    }
+    return queue;
+  }
+
+  work<Data>(name: string, processor: (job: Job<Data>) => Promise<void> | void, concurrency = 1): void {
+    this.forWorkers ??= connect(this.target, { maxRetriesPerRequest: null });
+    const worker = new Worker<Data>(name, async (job) => processor(job), {
+      ...this.options(this.forWorkers),
+      concurrency,
+      lockDuration: 6000,
+      stalledInterval: 5000,
+      runRetryDelay: 500,
+    });
+    this.workers.push(worker.on('error', () => {}));
+  }
+
+  async close(): Promise<void> {
+    const closing = [
+      ...this.workers.map((worker) => worker.close(true)),
+      ...[...this.queues.values()].map((queue) => queue.close()),
+    ];
+    // BullMQ would wait for a Redis that is away.
+    await Promise.race([Promise.allSettled(closing), new Promise((resolve) => setTimeout(resolve, 1000).unref())]);
+    this.forQueues?.disconnect();
+    this.forWorkers?.disconnect();
+  }
+
+  private options(connection: Connection): { connection: ConnectionOptions; prefix: string; skipVersionCheck: true } {
+    // The check would print to the console; the daemon reports the same findings in its log.
+    return { connection, prefix: `${this.prefix}jobs`, skipVersionCheck: true };
+  }
+}

@@ -1,0 +1,141 @@
+/**
+ * The one script behind every write. It takes the key prefix, the time, a list of checks and a list of operations.
+ * It answers the name of the first check that failed, having written nothing, or else each operation's result.
+ *
+ * A lane is a stream, a hash with its state, and a score in `pending`: the time when it next needs a worker.
+ */
+export const COMMIT_SCRIPT = `
+local prefix, now = KEYS[1], tonumber(ARGV[1])
+local call, pending = redis.call, prefix .. 'pending'
+local MAX_DEAD, IDLE_LANE_MS = 10000, 30 * 86400000
+local checks, ops = {}, {}
+
+local function stream(lane) return prefix .. 'lane:' .. lane end
+local function state(lane) return prefix .. 'lane-state:' .. lane end
+local function lease(name) return prefix .. 'lease:' .. name end
+
+local function full(lane, maxLength, maxBytes)
+  return call('XLEN', stream(lane)) >= maxLength or (tonumber(call('HGET', state(lane), 'bytes')) or 0) >= maxBytes
+end
+
+local function head(lane)
+  local entry = call('XRANGE', stream(lane), '-', '+', 'COUNT', 1)[1]
+  if entry then return { entry[1], entry[2][2], call('XLEN', stream(lane)), call('HGETALL', state(lane)) } end
+  local memo = call('HGET', state(lane), 'memo')
+  call('DEL', stream(lane), state(lane), lease(lane))
+  call('ZREM', pending, lane)
+  if memo then
+    call('HSET', state(lane), 'memo', memo)
+    call('PEXPIRE', state(lane), IDLE_LANE_MS)
+  end
+  return false
+end
+
+function checks.version(name, version) return call('GETRANGE', prefix .. name, 0, 31) == version end
+function checks.lease(name, token) return call('GET', lease(name)) == token end
+function checks.space(lanes, maxLength, maxBytes)
+  for _, lane in ipairs(lanes) do
+    if not full(lane, maxLength, maxBytes) then return true end
+  end
+  return false
+end
+
+function ops.call(command, name, ...) return call(command, prefix .. name, ...) end
+
+function ops.bury(lane, entry, cause)
+  return call('XADD', prefix .. 'dead', 'MAXLEN', MAX_DEAD, '*', 'lane', lane, 'entry', entry, 'cause', cause)
+end
+
+function ops.append(lane, entry, maxLength, maxBytes)
+  if full(lane, maxLength, maxBytes) then
+    -- Half of the list at most, so that one dead chat cannot push out the letters of the others.
+    if call('XLEN', prefix .. 'dead') < MAX_DEAD / 2 then ops.bury(lane, entry, 'the lane is full') end
+    return 'full'
+  end
+  call('XADD', stream(lane), '*', 'entry', entry)
+  call('HINCRBY', state(lane), 'bytes', #entry)
+  if call('ZADD', pending, 'NX', now, lane) == 0 then return 'queued' end
+  call('PERSIST', state(lane))
+  return 'due'
+end
+
+function ops.revive(id, maxLength, maxBytes)
+  local letter = call('XRANGE', prefix .. 'dead', id, id)[1]
+  if not letter or full(letter[2][2], maxLength, maxBytes) then return false end
+  ops.append(letter[2][2], letter[2][4], maxLength, maxBytes)
+  return call('XDEL', prefix .. 'dead', id)
+end
+
+function ops.wake(lane)
+  if not call('ZSCORE', pending, lane) then return false end
+  -- Read by a worker that is just about to park the lane.
+  call('HSET', state(lane), 'woken', 1)
+  call('ZADD', pending, now, lane)
+  return 'due'
+end
+
+function ops.claim(lane, token, leaseMs)
+  local due = tonumber(call('ZSCORE', pending, lane))
+  if not due or due > now then return false end
+  if not call('SET', lease(lane), token, 'NX', 'PX', leaseMs) then
+    call('ZADD', pending, now + call('PTTL', lease(lane)), lane)
+    return false
+  end
+  call('ZADD', pending, now + leaseMs, lane)
+  -- Still marked busy: the last worker died, perhaps in the middle of a send.
+  if call('HSET', state(lane), 'busy', 1) == 0 then call('HSET', state(lane), 'uncertain', 1) end
+  call('HDEL', state(lane), 'woken')
+  return head(lane)
+end
+
+function ops.advance(lane, count)
+  for _, entry in ipairs(call('XRANGE', stream(lane), '-', '+', 'COUNT', count)) do
+    call('XDEL', stream(lane), entry[1])
+    call('HINCRBY', state(lane), 'bytes', -#entry[2][2])
+  end
+  call('HDEL', state(lane), 'uncertain', 'progress', 'attempts', 'failingSince', 'outcome', 'reason')
+  return head(lane)
+end
+
+function ops.park(lane, delay)
+  if call('HDEL', state(lane), 'woken') == 1 then delay = 0 end
+  call('HDEL', state(lane), 'busy')
+  call('DEL', lease(lane))
+  call('ZADD', pending, now + delay, lane)
+  return delay
+end
+
+-- Each limit is { bucket, count, ms }. Answers how long to wait, or takes a place in all of them and answers 0.
+function ops.pace(limits)
+  local wait = 0
+  local function log(limit) return prefix .. 'pace:' .. limit[1] .. ':' .. limit[3] end
+  for _, limit in ipairs(limits) do
+    local oldest = tonumber(call('LINDEX', log(limit), limit[2] - 1)) or 0
+    wait = math.max(wait, oldest + limit[3] - now, call('PTTL', prefix .. 'blocked:' .. limit[1]))
+  end
+  if wait > 0 then return wait end
+  for _, limit in ipairs(limits) do
+    call('LPUSH', log(limit), now)
+    call('LTRIM', log(limit), 0, limit[2] - 1)
+    call('PEXPIRE', log(limit), limit[3])
+  end
+  return 0
+end
+
+for _, check in ipairs(cjson.decode(ARGV[2])) do
+  if not checks[check[1]](unpack(check, 2)) then return check[1] end
+end
+
+local results, skip = {}, 0
+for index, op in ipairs(cjson.decode(ARGV[3])) do
+  results[index] = false
+  if skip > 0 then
+    skip = skip - 1
+  elseif op[1] == 'unless' then
+    if call('EXISTS', prefix .. op[2]) == 1 then skip = op[3] else results[index] = 1 end
+  else
+    results[index] = ops[op[1]](unpack(op, 2)) or false
+  end
+end
+return results
+`;
