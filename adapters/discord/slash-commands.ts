@@ -1,0 +1,102 @@
+import {
+  ApplicationCommandOptionType,
+  InteractionResponseType,
+  MessageFlags,
+  RESTJSONErrorCodes as Code,
+  type APIChatInputApplicationCommandInteraction,
+  type APIMessage,
+} from 'discord.js';
+import { plain, truncate, type Attempt, type Copy, type MessageEvent, type Post } from 'saltbridge/adapter';
+import { directChat } from './channels.js';
+import { botContent, NO_MENTIONS } from './compose.js';
+import { rejectedWith } from './errors.js';
+import { nameOf } from './read-message.js';
+import type { Sender } from './sender.js';
+import type { Services } from './services.js';
+import { isGone, webhookRoute } from './webhooks.js';
+
+/** What `MessageEvent.interaction` holds, as JSON. */
+interface Interaction {
+  id: string;
+  application: string;
+  token: string;
+  user: string;
+}
+
+const TOKEN_LIFETIME_MS = 15 * 60_000;
+const MOST_COMMANDS = 100;
+const TOO_MANY_FOLLOW_UPS = 40094;
+const ARGS = { type: ApplicationCommandOptionType.String, name: 'args', description: 'Arguments', required: false };
+
+/** Discord limits how often commands are created, so an unchanged list is not sent again. */
+export async function registerCommands({ api, context }: Services, application: string): Promise<void> {
+  const body = context
+    .commands()
+    .filter(({ name }) => /^[-_\p{Ll}\p{Lo}\p{N}]{1,32}$/u.test(name))
+    .slice(0, MOST_COMMANDS)
+    .map(({ name, help }) => ({ name, description: truncate(help.trim() || name, 100), options: [ARGS] }));
+  const key = `commands:${application}`;
+  if ((await context.state.get(key)) === JSON.stringify(body)) return;
+  await api.call('PUT', `/applications/${application}/commands`, { body });
+  await context.state.set(key, JSON.stringify(body));
+}
+
+/** Tells Discord that an answer will follow, for the caller's eyes only. */
+export async function defer(
+  { api }: Services,
+  { id, token }: APIChatInputApplicationCommandInteraction,
+): Promise<void> {
+  const body = {
+    type: InteractionResponseType.DeferredChannelMessageWithSource,
+    data: { flags: MessageFlags.Ephemeral },
+  };
+  await api.call('POST', `/interactions/${id}/${token}/callback`, { body });
+}
+
+export function readCommand(interaction: APIChatInputApplicationCommandInteraction): MessageEvent | undefined {
+  const { id, application_id: application, token, data, member, guild_id: guild } = interaction;
+  const user = member?.user ?? interaction.user;
+  if (!user) return undefined;
+  const option = data.options?.[0];
+  const command = `${data.name} ${option && 'value' in option ? option.value : ''}`.trim();
+  return {
+    kind: 'message',
+    chat: guild ? (interaction.channel?.id ?? interaction.channel_id) : directChat(user.id),
+    id,
+    sender: { id: user.id, name: nameOf(user, member) },
+    time: Date.now(),
+    text: plain(`/${command}`),
+    direct: !guild,
+    command,
+    interaction: JSON.stringify({ id, application, token, user: user.id } satisfies Interaction),
+  };
+}
+
+/** Answers a slash command in private: in place while Discord allows that, and afterwards in a DM. */
+export async function answer(services: Services, sender: Sender, post: Post, attempt: Attempt): Promise<Copy> {
+  const interaction = JSON.parse(post.answers ?? '') as Interaction;
+  try {
+    return { id: (await answerInPlace(services, interaction, post, attempt)).id };
+  } catch (error) {
+    if (!isGone(error) && !rejectedWith(error, Code.UnknownMessage, Code.UnknownInteraction, TOO_MANY_FOLLOW_UPS))
+      throw error;
+    return sender.send({ ...post, chat: directChat(interaction.user), replyTo: undefined }, attempt);
+  }
+}
+
+async function answerInPlace(
+  { api, context }: Services,
+  { id, application, token }: Interaction,
+  post: Post,
+  { key, signal }: Attempt,
+): Promise<APIMessage> {
+  const route = webhookRoute({ id: application, token });
+  const body = { content: botContent(post), allowed_mentions: NO_MENTIONS };
+  const first = (await context.state.get<string>(`answer:${id}`)) ?? key;
+  if (first !== key) {
+    return api.call('POST', route, { body: { ...body, flags: MessageFlags.Ephemeral }, files: post.files, signal });
+  }
+  // The first answer takes the place of "thinking…", and repeating that does no harm.
+  await context.state.set(`answer:${id}`, key, TOKEN_LIFETIME_MS);
+  return api.call('PATCH', `${route}/messages/@original`, { body, files: post.files, signal });
+}
