@@ -9,3 +9,4 @@ export { concat, join, lines, link, plain, slice, styled, truncate } from './ric
 export type { RichText, Span, Style } from './rich-text.js';
 export type * from './route.js';
 export { signatureOf, sameSecret } from './signature.js';
+export { JOINER, spanTree, type Block, type Inline, type Mark } from './span-tree.js';
