@@ -1,0 +1,60 @@
+import type { Message } from 'node-telegram-bot-api';
+import { concat, lines, plain, styled, type Attachment, type RichText } from 'saltbridge/adapter';
+import { attachmentsOf } from './attachments.js';
+import { fromEntities } from './entities.js';
+import { nameOf, originName } from './people.js';
+import { mapUrl, richFiles, richText } from './rich-message.js';
+
+/** Fields of the notes that Telegram itself puts in a chat: joins, pins, new titles and so on. */
+const SERVICE_FIELD = new RegExp(
+  '^(new_chat_|left_chat_|delete_chat_|chat_|migrate_|pinned_|boost_|video_chat_|(general_)?forum_topic_)' +
+    '|^(checklist_tasks_|poll_option_|write_access_|proximity_|connected_|suggested_post_(?!info))|_chat_created$|_changed$',
+);
+/** Fields that can hold an object without being the content. */
+const ENVELOPE_FIELD = /^(from|chat|quote|via_bot)$|^(sender_|forward_|reply_|external_|guest_|direct_)|entities$/;
+
+export function isService(message: Message): boolean {
+  return message.text === undefined && Object.keys(message).some((field) => SERVICE_FIELD.test(field));
+}
+
+/** What a message says and carries. It is never empty: what cannot be shown is named. */
+export function contentOf(message: Message): { text: RichText; files: Attachment[] } {
+  const { rich_message: rich, forward_origin: origin } = message;
+  const files = rich ? richFiles(rich as object) : attachmentsOf(message, message.has_media_spoiler);
+  const written = fromEntities(
+    String(message.text ?? message.caption ?? ''),
+    message.entities ?? message.caption_entities,
+  );
+  let text = message.text === undefined ? lines(describe(message), written) : written;
+  if (text.text === '' && files.length === 0) text = unknown(message);
+  // A channel's post in its own discussion group already goes under the channel's name.
+  if (origin && !message.is_automatic_forward)
+    text = lines(styled('italic', `Forwarded from ${originName(origin)}`), text);
+  return { text, files };
+}
+
+function describe(message: Message): RichText | string | undefined {
+  const { poll, checklist, venue, location, contact, dice, sticker, game, invoice, story } = message;
+  if (message.rich_message) return richText(message.rich_message as object);
+  if (poll) {
+    const question = concat('📊 ', fromEntities(poll.question, poll.question_entities));
+    return lines(question, poll.description, ...poll.options.map(({ text }) => `• ${text}`));
+  }
+  if (checklist) {
+    return lines(checklist.title, ...checklist.tasks.map((task) => `${task.completion_date ? '☑' : '☐'} ${task.text}`));
+  }
+  if (venue) return lines(`📍 ${venue.title}`, venue.address, mapUrl(venue.location));
+  if (location) return `📍 ${location.live_period ? 'Live location' : 'Location'}: ${mapUrl(location)}`;
+  if (contact) return `👤 ${nameOf(contact)}, ${contact.phone_number}`;
+  if (dice) return `${dice.emoji} ${dice.value}`;
+  if (game) return lines(`🎮 ${game.title}`, game.description);
+  if (invoice) return lines(`🧾 ${invoice.title}`, invoice.description);
+  if (story) return `[A story by ${nameOf(story.chat)}, which only Telegram can show]`;
+  if (message.paid_media) return unknown(message);
+  return sticker?.emoji;
+}
+
+function unknown(message: Message): RichText {
+  const found = Object.entries(message).find(([key, value]) => typeof value === 'object' && !ENVELOPE_FIELD.test(key));
+  return plain(`[Only Telegram can show this ${found?.[0].replaceAll('_', ' ') ?? 'message'}]`);
+}
