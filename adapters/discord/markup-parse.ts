@@ -13,8 +13,8 @@ type Rule = (typeof rulesExtended)[string];
 interface Node {
   type: string;
   content?: Node[] | string;
-  /** What the rule's pattern matched. */
-  capture: string[];
+  /** What the rule's pattern matched. Absent on the text inside a URL. */
+  capture?: string[];
 }
 
 /** Twice what Discord lets anyone send. The parser takes quadratic time, so longer input stays as it is. */
@@ -91,7 +91,7 @@ function read(content: Node['content'], names: Names): RichText {
 }
 
 function readNode({ type, content, capture }: Node, names: Names): RichText {
-  const [source = '', first = '', second = ''] = capture;
+  const [source = '', first = '', second = ''] = capture ?? [];
   const inner = read(content, names);
   const mark = MARKS[type];
   if (mark) return styled(mark, inner);
