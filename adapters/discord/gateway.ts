@@ -106,12 +106,17 @@ export class Gateway {
       .on('ready', ({ data }: { data: GatewayReadyDispatchData }) => this.handlers.session(data))
       .on('dispatch', ({ data }: { data: GatewayDispatchPayload }) => this.handlers.dispatch(data))
       .on('hello', () => (this.open = true))
-      .on('closed', () => (this.open = false));
+      .on('closed', ({ code }: { code: number }) => this.onClosed(code));
     // A client that is destroyed between two connections makes the next one regardless. Each begins with this call.
     const { options } = sockets;
     const retrieve = options.retrieveSessionInfo.bind(options);
     options.retrieveSessionInfo = (shard) => (this.stopped ? new Promise(() => {}) : retrieve(shard));
     return new SimpleShardingStrategy(sockets);
+  }
+
+  private onClosed(code: number): void {
+    if (this.open && !this.stopped) this.services.context.log.info({ code }, 'the gateway connection closed');
+    this.open = false;
   }
 
   private stop(): void {

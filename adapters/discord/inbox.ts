@@ -1,5 +1,5 @@
 import { errorCode, RateLimiter, type ChatEvent, type Failure, type Source } from 'saltbridge/adapter';
-import { isPassing } from './errors.js';
+import { isPassing, rateLimited } from './errors.js';
 import { Feed, type Arrival, type FeedHost } from './feed.js';
 import { idAt, PAGE_SIZE, pageAfter } from './history.js';
 import { persist } from './persist.js';
@@ -16,6 +16,8 @@ export class Inbox implements FeedHost {
   private readonly feeds = new Map<string, Feed>();
   private readonly unlinked = new Feed('unlinked', this);
   private readonly warnings = new RateLimiter(1, 1 / 60);
+  /** Hundreds of chats catching up at once would run into enough 429s to get this address banned. */
+  private readonly reads = new RateLimiter(25, 25);
   private positionsSet = Promise.resolve();
 
   constructor(
@@ -79,18 +81,14 @@ export class Inbox implements FeedHost {
   }
 
   async catchUp(chat: string): Promise<boolean> {
-    const { api, channels, context } = this.services;
+    const { context } = this.services;
     const { signal } = this.source;
     await this.positionsSet;
     let after = await persist(() => context.state.get<string>(positionKey(chat)), signal);
     try {
       while (after) {
         const from = after;
-        const page = await persist(
-          async () => pageAfter(api, await channels.idOf(chat), from, signal),
-          signal,
-          isPassing,
-        );
+        const page = await persist(() => this.readPage(chat, from), signal, isPassing);
         const arrivals = page.map((message) => this.read(chat, message));
         if (arrivals.length > 0) await this.store(chat, arrivals);
         after = page[PAGE_SIZE - 1]?.id;
@@ -110,6 +108,12 @@ export class Inbox implements FeedHost {
       { chat },
       'too many Discord events are waiting; dropping edits, reactions and commands',
     );
+  }
+
+  private async readPage(chat: string, after: string): Promise<Message[]> {
+    if (!this.reads.allow()) throw rateLimited(50 + Math.random() * 250, false);
+    const { api, channels } = this.services;
+    return pageAfter(api, await channels.idOf(chat), after, this.source.signal);
   }
 
   /** A chat that was not linked the last time starts from now, whatever its history holds. */
