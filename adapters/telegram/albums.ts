@@ -56,11 +56,14 @@ function idsOf({ id, aliases = [] }: MessageEvent): string[] {
 function extend(album: Arrival, arrival: Arrival): Arrival {
   const [first, item] = [album.event, arrival.event] as [MessageEvent, MessageEvent];
   if (idsOf(first).includes(item.id)) return album;
+  // Edits come under the id of the item that has the caption.
+  const { id, text } = arrival.captioned ? item : first;
   const event = {
     ...first,
-    text: arrival.captioned ? item.text : first.text,
+    id,
+    text,
     files: [...(first.files ?? []), ...(item.files ?? [])],
-    aliases: [...(first.aliases ?? []), item.id],
+    aliases: [...idsOf(first), item.id].filter((other) => other !== id),
   };
   return { ...album, event, captioned: album.captioned || arrival.captioned };
 }

@@ -13,12 +13,26 @@ const SERVICE_FIELD = new RegExp(
 /** Fields that can hold an object without being the content. */
 const ENVELOPE_FIELD = /^(from|chat|quote|via_bot)$|^(sender_|forward_|reply_|external_|guest_|direct_)|entities$/;
 
+interface Content {
+  text: RichText;
+  files: Attachment[];
+}
+
 export function isService(message: Message): boolean {
   return message.text === undefined && Object.keys(message).some((field) => SERVICE_FIELD.test(field));
 }
 
 /** What a message says and carries. It is never empty: what cannot be shown is named. */
-export function contentOf(message: Message): { text: RichText; files: Attachment[] } {
+export function contentOf(message: Message): Content {
+  try {
+    return read(message);
+  } catch {
+    // One field of an unexpected shape must not cost the words beside it.
+    return { text: plain(String(message.text ?? message.caption ?? unknown(message))), files: [] };
+  }
+}
+
+function read(message: Message): Content {
   const { rich_message: rich, forward_origin: origin } = message;
   const files = rich ? richFiles(rich as object) : attachmentsOf(message, message.has_media_spoiler);
   const written = fromEntities(
@@ -26,7 +40,7 @@ export function contentOf(message: Message): { text: RichText; files: Attachment
     message.entities ?? message.caption_entities,
   );
   let text = message.text === undefined ? lines(describe(message), written) : written;
-  if (text.text === '' && files.length === 0) text = unknown(message);
+  if (text.text === '' && files.length === 0) text = plain(unknown(message));
   // A channel's post in its own discussion group already goes under the channel's name.
   if (origin && !message.is_automatic_forward)
     text = lines(styled('italic', `Forwarded from ${originName(origin)}`), text);
@@ -54,7 +68,7 @@ function describe(message: Message): RichText | string | undefined {
   return sticker?.emoji;
 }
 
-function unknown(message: Message): RichText {
+function unknown(message: Message): string {
   const found = Object.entries(message).find(([key, value]) => typeof value === 'object' && !ENVELOPE_FIELD.test(key));
-  return plain(`[Only Telegram can show this ${found?.[0].replaceAll('_', ' ') ?? 'message'}]`);
+  return `[Only Telegram can show this ${found?.[0].replaceAll('_', ' ') ?? 'message'}]`;
 }

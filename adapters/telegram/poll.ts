@@ -4,6 +4,7 @@ import { Failure, errorCode, isFailure, type AdapterContext, type Source } from 
 import { collect, type Arrival, type Held } from './albums.js';
 import type { Client } from './client.js';
 import { toFailure } from './failures.js';
+import type { MessageIds } from './ids.js';
 import { Inbound, UPDATE_KINDS, type Update } from './inbound.js';
 import type { Upgrades } from './upgrades.js';
 import { keepUp } from './upkeep.js';
@@ -65,12 +66,13 @@ class Poll {
   }
 
   private async store(updates: Update[], before: Position): Promise<Position> {
-    const fresh = updates.slice(updates.findIndex((update) => markOf(update) === before.mark) + 1);
+    const { ids } = this.client;
+    const fresh = updates.slice(updates.findIndex((update) => markOf(update, ids) === before.mark) + 1);
     const arrivals: Arrival[] = [];
     for (const update of fresh) arrivals.push(...(await this.read(update)));
     const { ready, held } = collect(before.held, arrivals, Date.now());
     const last = fresh.at(-1);
-    const position = { mark: last ? markOf(last) : before.mark, held };
+    const position = { mark: last ? markOf(last, ids) : before.mark, held };
     if (last || ready.length > 0) await this.source.accept(ready, { position });
     return position;
   }
@@ -79,8 +81,8 @@ class Poll {
     try {
       return await this.inbound.read(update);
     } catch (error) {
-      // Only the update's own shape is a reason to pass it over. Anything else is the store, and passes.
-      if (isFailure(error) || !(error instanceof TypeError || error instanceof RangeError)) throw error;
+      // The store is away, which is no fault of the update.
+      if (isFailure(error)) throw error;
       this.context.log.warn({ update: update.update_id, cause: errorCode(error) }, 'skipped a malformed update');
       return [];
     }
@@ -94,21 +96,19 @@ class Poll {
         return numbered(await this.client.api.getUpdates(request, signal));
       } catch (error) {
         const failure = toFailure(error);
-        if (error instanceof TelegramApiError && error.errorCode === 409) this.noteConflict(failure);
         const pause = failure.retryAfterMs ?? QUICK_RETRY_MS[attempt];
         if (failure.outcome === 'paused' || pause === undefined) throw failure;
+        if (error instanceof TelegramApiError && error.errorCode === 409) this.noteConflict();
         await sleep(pause, undefined, { signal });
       }
     }
   }
 
-  private noteConflict({ outcome, message }: Failure): void {
-    if (outcome === 'paused') this.context.warn(message);
-    else if (++this.conflicts === CONFLICTS_BEFORE_WARNING) {
-      this.context.warn(
-        'Another program is taking this Telegram bot’s messages. Stop it, or give the bridge its own bot.',
-      );
-    }
+  private noteConflict(): void {
+    if (++this.conflicts < CONFLICTS_BEFORE_WARNING) return;
+    this.context.warn(
+      "Another program is taking the Telegram bot's messages. Stop it, or give the bridge its own bot.",
+    );
   }
 }
 
@@ -120,12 +120,12 @@ function numbered(answer: Update[]): Update[] {
 }
 
 /** Tells a repeat of an update from a later one that happens to have the same id. */
-function markOf(update: Update): string {
+function markOf(update: Update, ids: MessageIds): string {
   const about =
     update.message ??
     update.channel_post ??
     update.edited_message ??
     update.edited_channel_post ??
     update.message_reaction;
-  return `${update.update_id} ${about?.chat?.id} ${about?.message_id} ${about?.date}`;
+  return `${update.update_id} ${ids.format(String(about?.chat?.id), about?.message_id ?? 0)} ${about?.date}`;
 }

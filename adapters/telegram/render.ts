@@ -56,7 +56,7 @@ function isPublicUrl(url: string): boolean {
 
 function writeOutLinks({ text, spans }: RichText, canLink: (url: string) => boolean): RichText {
   const isRefused = (span: Span): span is Link => span.style === 'link' && !canLink(span.url);
-  let result = { text, spans: spans.filter((span) => !isRefused(span)) };
+  let result: RichText = { text, spans: spans.filter((span) => !isRefused(span)) };
   for (const { start, end, url } of spans.filter(isRefused).sort((a, b) => b.end - a.end)) {
     const address = url.replace(/^mailto:/i, '');
     const isShown = text.slice(start, end).includes(address);

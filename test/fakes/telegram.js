@@ -26,7 +26,7 @@ class Telegram {
   privacy = false;
   webhook = '';
   /** Whether requests are checked against the API's rules, and whether requests and messages are kept. */
-  checks = true;
+  strict = true;
   record = true;
   /** Before each answer, except to a poll. */
   delayMs = 0;
