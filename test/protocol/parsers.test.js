@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import * as protocol from '../../src/protocol/public.ts';
+import { parseSymmetricKeys } from '../../src/protocol/saltpack/symmetric-keys.ts';
 import { decodeText } from '../../src/protocol/text.ts';
 import { alice, bob, connect, outcome, seeded, utf8, vectors } from './helpers.js';
 
@@ -28,6 +29,7 @@ const PARSERS = Object.entries({
   text: [decodeText, Buffer.from('\ufeffhello 👋', 'utf16le')],
   'key file': [protocol.parseKeyFile, key.keyFile],
   'SSB secret': [protocol.parseKeyFile, `{"private":"${key.keyFile.split('\n')[2]}.ed25519"}`],
+  'symmetric key file': [parseSymmetricKeys, `team ${key.seed}`],
   lines: [protocol.parseLines, `2026-01-05T09:30:00.5+01:00\t(${key.address})\thi\n`],
   wire: [(bytes) => protocol.parseWire(bytes, bob), protocol.formatSealed(offered, bob.publicKey)],
   Offer: [onPayload(1, (offer) => protocol.acknowledge(bob, offer, 'go')), payloadOf(protocol.formatWire(offered))],

@@ -53,10 +53,11 @@ export class BaseX {
     return this.fromDigits(digits);
   }
 
-  toDigits(bytes: Uint8Array): Uint32Array {
+  toDigits(bytes: Uint8Array): Digits {
     const { blockBytes, blockChars } = this;
     const blocks = Math.floor(bytes.length / blockBytes);
-    const digits = new Uint32Array(blocks * blockChars + this.charsFor(bytes.length % blockBytes));
+    const length = blocks * blockChars + this.charsFor(bytes.length % blockBytes);
+    const digits = this.base <= 256 ? new Uint8Array(length) : new Uint32Array(length);
     for (let from = 0, to = 0; from < bytes.length; from += blockBytes, to += blockChars) {
       this.encodeBlock(bytes.subarray(from, from + blockBytes), digits.subarray(to, to + blockChars));
     }
@@ -93,7 +94,7 @@ export class BaseX {
   }
 
   /** Long division: each pass over the limbs leaves the next word of digits as its remainder. */
-  private encodeBlock(bytes: Uint8Array, digits: Uint32Array): void {
+  private encodeBlock(bytes: Uint8Array, digits: Digits): void {
     const { base, word, wordDigits, limbs } = this;
     let used = 0;
     for (let at = bytes.length - 1; at >= 0; at -= 2) limbs[used++] = bytes[at]! | (at > 0 ? bytes[at - 1]! << 8 : 0);
