@@ -1,0 +1,114 @@
+import { UserError } from '../config/user-error.js';
+import { equalBytes } from '../protocol/bytes.js';
+import type { Identity } from '../protocol/keys.js';
+import type { Adapter, AdapterContext } from '../relay/adapter.js';
+import type { Core } from '../relay/core.js';
+import { laneOf } from '../relay/delivery.js';
+import { isFailure } from '../relay/failure.js';
+import { RateLimiter } from '../relay/rate-limiter.js';
+import { Broker, findOwnInbox } from './broker.js';
+import type { Handshake } from './channels.js';
+import { Chore } from './chore.js';
+import { Discovery } from './discovery.js';
+import { Dns } from './dns.js';
+import { drainInbox } from './drain.js';
+import { postHandshake, reofferLostSessions } from './handshakes.js';
+import { loadIdentity, readKeyFile, storedIdentity } from './identity.js';
+import { Inbox } from './inbox.js';
+import type { Salty } from './parts.js';
+import { Peers } from './peers.js';
+import { peerOf, Roster } from './roster.js';
+import { hostedRoutes } from './routes.js';
+import { lineOf, MAX_LINE_BYTES, send } from './send.js';
+import { Users } from './users.js';
+import { verifySenders } from './verify.js';
+import { Web } from './web.js';
+
+/** The inbox is drained as messages arrive; the poll is for a ring that was lost. */
+const INBOX_POLL_MS = 3000;
+
+/** Throws `UserError` when the bridge cannot be who the configuration says it is. */
+export async function createSalty(core: Core, context: AdapterContext): Promise<Adapter> {
+  const { config } = core.directory;
+  const web = new Web(new Dns(config.salty.dnsServers));
+  if (config.salty.inbox === 'broker') await checkBrokerKey(core, web);
+  const identity = await loadIdentity(core.store, config);
+  await checkKeyFile(config.salty.keyFile, identity, context);
+  const salty = assemble(core, context, web, identity);
+
+  core.lanes.serve('salty-in', verifySenders(salty));
+  core.lanes.serve<Handshake>('salty-out', (turn) => postHandshake(salty, turn));
+  await reofferLostSessions(salty);
+  releaseOnNewSettings(salty);
+  const drain = new Chore(core, 'salty-inbox', () => drainInbox(salty), context.signal);
+  salty.inbox.events.on('arrived', () => drain.ring());
+  const broker = config.salty.inbox === 'broker' ? new Broker(salty) : undefined;
+  await broker?.start();
+  // The router labels messages with this adapter's network, which it learns when we return.
+  setImmediate(() => drain.start(INBOX_POLL_MS));
+
+  return {
+    network: 'Salty',
+    capabilities: { textLimit: MAX_LINE_BYTES },
+    ...(broker ? { listen: (source) => broker.listen(source) } : { routes: hostedRoutes(salty) }),
+    send: (post, attempt) => send(salty, post, attempt),
+    measure: (post) => Buffer.byteLength(lineOf(post, salty.roster.address)),
+    directChat: (user) => user,
+  };
+}
+
+function assemble(core: Core, context: AdapterContext, web: Web, identity: Identity): Salty {
+  const { store, directory } = core;
+  const logRate = new RateLimiter(100, 1);
+  const dropped = (from: string, cause: string): void => {
+    context.log[logRate.allow() ? 'warn' : 'trace']({ from, cause }, 'a Salty message was not accepted');
+  };
+  const roster = new Roster(directory, identity);
+  const users = new Users(store, directory);
+  const peers = new Peers(store, directory, roster, (draft) => {
+    for (const { from, cause } of draft.dropped) dropped(from, cause);
+    for (const warning of draft.warnings) context.warn(warning);
+  });
+  const discovery = new Discovery(directory, roster, users, web);
+  const inbox = new Inbox(store, directory.config.salty.limits.inboxLength);
+  return { core, context, roster, web, users, discovery, peers, inbox, dropped };
+}
+
+/** Before the key is stored, so that a wrong file leaves nothing to undo. A broker that is down stops nothing. */
+async function checkBrokerKey({ store, directory: { config } }: Core, web: Web): Promise<void> {
+  const { keyFile } = config.salty;
+  const identity = (await storedIdentity(store)) ?? (keyFile && (await readKeyFile(keyFile)).identity);
+  if (!identity) throw new UserError(`salty.keyFile: a broker inbox needs the key file of ${config.address}.`);
+  try {
+    await findOwnInbox(web, config, identity);
+  } catch (error) {
+    if (!isFailure(error)) throw error;
+    if (error.outcome === 'paused') throw new UserError(`Cannot find the bridge's inbox: ${error.message}.`);
+  }
+}
+
+/** The file may well be gone, since it is needed only once. */
+async function checkKeyFile(path: string | undefined, identity: Identity, context: AdapterContext): Promise<void> {
+  const file = path && (await readKeyFile(path).catch(() => undefined));
+  if (!file || equalBytes(file.identity.publicKey, identity.publicKey)) return;
+  context.warn(
+    'salty.keyFile is ignored, because the bridge has another key already. ' +
+      'To replace that, run `saltbridge identity import --force FILE`.',
+  );
+}
+
+/** A protocol, dialect or key under `salty.peers` may be what a held message is waiting for. */
+function releaseOnNewSettings({ core: { store, directory }, context }: Salty): void {
+  let known = {};
+  const release = (): void => {
+    const { peers } = directory.config.salty;
+    if (peers === known) return;
+    const named = { ...known, ...peers };
+    known = peers;
+    const tx = store.begin();
+    for (const chat of context.chats()) if (peerOf(chat) in named) tx.wake(laneOf(`salty:${chat}`));
+    tx.commit().catch(() => {});
+  };
+  release();
+  context.onChange(release, context.signal);
+}

@@ -1,0 +1,164 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
+import { WebSocket } from 'ws';
+import type { Config } from '../config/config.js';
+import { UserError } from '../config/user-error.js';
+import { formatKey, type Identity } from '../protocol/keys.js';
+import type { Source } from '../relay/adapter.js';
+import { Failure, isFailure } from '../relay/failure.js';
+import { backoff } from '../relay/retry-policy.js';
+import { Lease } from '../store/lease.js';
+import { advance, parsePage, type Page, type Position, type Step } from './broker-pages.js';
+import { Chore } from './chore.js';
+import { discover, type Published } from './documents.js';
+import { checkUrl } from './guard.js';
+import type { Salty } from './parts.js';
+import { DAY_MS, seenKey } from './records.js';
+import { keepAlive } from './user-inboxes.js';
+import type { Target, Web } from './web.js';
+
+const POSITION = 'salty:broker';
+const PAGE = 100;
+const MAX_PAGE_BYTES = 32 * 2 ** 20;
+const SEEN_MS = 31 * DAY_MS;
+const DOORBELL_RETRY_MS = 30_000;
+
+/** Our own published document. Throws `UserError` when it has another key, and `Failure` when it cannot be had. */
+export async function findOwnInbox(web: Web, config: Config, identity: Identity): Promise<Published> {
+  const published = await discover(web, config.salty.hosts, config.address);
+  const key = formatKey(identity.publicKey);
+  if (published.key === key) return published;
+  throw new UserError(
+    `The bridge's key, ${key}, does not match the one published for ${config.address}, ${published.key}. ` +
+      "Set salty.keyFile to that account's key file or, if the bridge has a key already, " +
+      'run `saltbridge identity import --force FILE`.',
+  );
+}
+
+/** Moves messages from a broker into our inbox. */
+export class Broker {
+  private readonly chore: Chore;
+  private found?: { endpoint: Target; at: number };
+  private trouble?: { failure: Failure; count: number; until: number };
+
+  constructor(private readonly salty: Salty) {
+    this.chore = new Chore(salty.core, 'salty-broker', () => this.poll(), salty.context.signal);
+  }
+
+  /** The first poll is made here, so that whatever is sent after a first start is not taken for old. */
+  async start(): Promise<void> {
+    const { store, directory } = this.salty.core;
+    if (!(await store.get(POSITION))) {
+      await store.update<Position>(POSITION, (position) => position ?? { skipping: Date.now() });
+      await this.poll();
+    }
+    this.chore.start(directory.config.salty.pollMs);
+  }
+
+  /** Holds the broker's WebSocket open as a doorbell, and shows in the status how polling goes. */
+  async listen({ signal, connected }: Source): Promise<void> {
+    const endpoint = await this.endpoint();
+    let doorbell: WebSocket | undefined;
+    let ringAt = 0;
+    try {
+      while (!signal.aborted) {
+        if (this.trouble) throw this.trouble.failure;
+        connected();
+        if (!doorbell && Date.now() >= ringAt) {
+          ringAt = Date.now() + DOORBELL_RETRY_MS;
+          doorbell = (await this.openDoorbell(endpoint)).on('close', () => (doorbell = undefined));
+        }
+        await sleep(1000, undefined, { signal }).catch(() => {});
+      }
+    } finally {
+      doorbell?.terminate();
+      // What a GET has removed from the broker must be stored before the daemon exits.
+      await this.chore.finished();
+    }
+  }
+
+  private async openDoorbell(endpoint: Target): Promise<WebSocket> {
+    const { anchor } = (await this.salty.core.store.get<Position>(POSITION)) ?? {};
+    const lookup = endpoint.trusted ? undefined : this.salty.web.dns.publicLookup;
+    const options = { lookup, minVersion: 'TLSv1.2', handshakeTimeout: 10_000, maxPayload: 2 ** 20 } as const;
+    const socket = new WebSocket(at(endpoint, (anchor?.id ?? 0) + 1).url, options);
+    return socket
+      .on('open', () => keepAlive(socket))
+      .on('message', () => this.chore.ring())
+      .on('error', () => socket.terminate());
+  }
+
+  private async poll(): Promise<void> {
+    const { core, context, inbox } = this.salty;
+    if (this.trouble && Date.now() < this.trouble.until) return;
+    const lease = await Lease.acquire(core.store, POSITION);
+    if (!lease) return;
+    try {
+      let position = (await core.store.get<Position>(POSITION)) ?? {};
+      for (let more = true; more && lease.held && !context.signal.aborted && !(await inbox.isFull());) {
+        const step = advance(position, await this.fetchPage(position));
+        if (step.more || !isDeepStrictEqual(step.position, position)) await this.keep(step);
+        ({ position, more } = step);
+      }
+      this.trouble = undefined;
+    } catch (error) {
+      if (!isFailure(error)) throw error;
+      const count = (this.trouble?.count ?? 0) + 1;
+      this.trouble = { failure: error, count, until: Date.now() + backoff(count, 100) };
+      if (this.found) this.found.at = 0;
+    } finally {
+      await lease.release();
+    }
+  }
+
+  private async fetchPage({ anchor }: Position): Promise<Page | undefined> {
+    const target = at(await this.endpoint(), Math.max(1, anchor?.id ?? 1));
+    target.url.searchParams.set('n', String(PAGE));
+    const { status, body } = await this.salty.web.get(target, MAX_PAGE_BYTES);
+    if (status === 404 || status === 204) return undefined;
+    if (status !== 200) throw new Failure('retry', `the broker answers ${status}`);
+    return parsePage(body);
+  }
+
+  /** Tries until Redis takes it, with or without the lease: the broker may have no other copy. */
+  private async keep({ position, fresh, old }: Step): Promise<void> {
+    const { core, inbox, roster } = this.salty;
+    const tx = core.store.begin().evenWhenFull();
+    for (const { hash } of old) tx.call('SET', seenKey(hash), 1, 'PX', SEEN_MS);
+    for (const { hash, body } of fresh) {
+      tx.unless(seenKey(hash), () => {
+        inbox.add(tx, { to: roster.address, body, at: Date.now() }).call('SET', seenKey(hash), 1, 'PX', SEEN_MS);
+      });
+    }
+    tx.set(POSITION, position);
+    for (let failures = 0; ; failures++) {
+      try {
+        return await tx.commit();
+      } catch {
+        await sleep(backoff(failures, 100, 1000));
+      }
+    }
+  }
+
+  private async endpoint(): Promise<Target> {
+    const { web, core, roster } = this.salty;
+    const { config } = core.directory;
+    if (this.found && Date.now() - this.found.at < config.salty.discoverySeconds * 1000) return this.found.endpoint;
+    try {
+      const { endpoint } = await findOwnInbox(web, config, roster.identityOf(roster.address));
+      checkUrl(endpoint.url, endpoint.trusted);
+      this.found = { endpoint, at: Date.now() };
+    } catch (error) {
+      if (error instanceof UserError) throw new Failure('paused', error.message);
+      if (!this.found) throw error;
+      this.found.at = Date.now();
+    }
+    return this.found.endpoint;
+  }
+}
+
+function at({ url, trusted }: Target, index: number): Target {
+  const positioned = new URL(url);
+  positioned.searchParams.set('index', String(index));
+  return { url: positioned, trusted };
+}

@@ -1,0 +1,66 @@
+// Posts our Offers and Acks, in order, and offers new sessions when the store has lost them all.
+import { Failure, isFailure } from '../relay/failure.js';
+import type { Turn } from '../relay/turn.js';
+import { findChannel, makeOffer, removeChannels, type Handshake } from './channels.js';
+import type { Dossier } from './dossier.js';
+import type { Salty } from './parts.js';
+import { conversationKey, PEER_PREFIX, type Conversation, type Peer } from './records.js';
+import { peerOf } from './roster.js';
+import { STRANGER_WAIT_MS } from './strangers.js';
+import { SessionLost, transmit } from './transport.js';
+
+const TIMEOUT_MS = 30_000;
+const STRANGER_TIMEOUT_MS = 5000;
+/** Goes missing together with the sessions, as in a restore. */
+const INTACT = 'salty:sessions-intact';
+
+export async function postHandshake(salty: Salty, { job, subject: chat, queuedAt }: Turn<Handshake>): Promise<void> {
+  const { core, discovery, peers, roster } = salty;
+  const { channels = [], offers = [] } = (await core.store.get<Conversation>(conversationKey(chat))) ?? {};
+  const isOffer = offers.at(-1)?.id === job.id;
+  if (!isOffer && !channels.some(({ id, unposted }) => id === job.id && unposted)) return;
+
+  const address = peerOf(chat);
+  const isMember = roster.members.has(address);
+  try {
+    const contact = await discovery.lastKnown(address);
+    await transmit(salty, address, contact, job.body, AbortSignal.timeout(isMember ? TIMEOUT_MS : STRANGER_TIMEOUT_MS));
+  } catch (error) {
+    if (!isFailure(error)) throw error;
+    if (error instanceof SessionLost || (!isMember && Date.now() - queuedAt > STRANGER_WAIT_MS)) {
+      return peers.change(chat, (dossier) => abandon(dossier, job.id));
+    }
+    // Messages are held until this goes through, so one refusal must not end it.
+    throw error.outcome === 'refused' ? new Failure('paused', error.message) : error;
+  }
+  if (!isOffer) await peers.change(chat, (dossier) => markPosted(dossier, job.id));
+}
+
+/** Peers would otherwise go on writing into sessions that we no longer have. */
+export async function reofferLostSessions({ core: { store }, peers }: Salty): Promise<void> {
+  if (await store.get(INTACT)) return;
+  for await (const name of store.names(PEER_PREFIX)) {
+    const { protocol, chats = [] } = (await store.get<Peer>(name)) ?? {};
+    if (protocol === 'v2') await Promise.all(chats.map((chat) => peers.change(chat, offerIfEmpty)));
+  }
+  const tx = store.begin().evenWhenFull();
+  tx.set(INTACT, true);
+  await tx.commit();
+}
+
+function offerIfEmpty(dossier: Dossier): void {
+  const { conversation, peer, settings } = dossier;
+  const empty = conversation.channels.length === 0 && conversation.offers.length === 0;
+  if (empty && peer.key && !peer.changedKey && settings.protocol !== 'v1') makeOffer(dossier, peer.key);
+}
+
+function markPosted(dossier: Dossier, id: string): void {
+  const channel = findChannel(dossier, id);
+  if (channel) channel.unposted = undefined;
+  dossier.release();
+}
+
+function abandon(dossier: Dossier, id: string): void {
+  removeChannels(dossier, (channel) => channel.id === id);
+  dossier.release();
+}

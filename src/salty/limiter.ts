@@ -1,0 +1,7 @@
+import { RateLimiter } from '../relay/rate-limiter.js';
+
+const BURST_SECONDS = 10;
+
+export function limiter(perSecond: number): RateLimiter {
+  return new RateLimiter(perSecond * BURST_SECONDS, perSecond);
+}

@@ -1,0 +1,105 @@
+// What is stored about peers. Names that start with `salty:session` or `salty:volatile` are left out of backups.
+import type { Dialect } from '../protocol/ratchet/dialect.js';
+import type { PendingOffer } from '../protocol/ratchet/handshake.js';
+import type { Session } from '../protocol/ratchet/session.js';
+import type { Data } from '../protocol/ratchet/wire.js';
+
+export const DAY_MS = 86_400_000;
+export const PEER_PREFIX = 'salty:peer:';
+
+/** What outlasts any session. Keys are in their `kex1…` form. */
+export interface Peer {
+  /** The pinned key. */
+  key?: string;
+  /** What discovery gives now, while the operator has yet to accept it. */
+  changedKey?: string;
+  /** The key before this one, which still counts for what arrived before it was replaced. */
+  former?: { key: string; until: number };
+  protocol?: 'v1' | 'v2';
+  dialect?: Dialect;
+  chats: string[];
+}
+
+export interface Channel {
+  /** The lookup key of the session's id. */
+  id: string;
+  session: Session;
+  /** Our Ack has not reached the peer's inbox yet. */
+  unposted?: boolean;
+  /** The peer has made an Offer since it last used this session, so it may have lost it. */
+  doubted?: boolean;
+  /** Only for receiving. */
+  retired?: boolean;
+  closedAt?: number;
+  /** The other session, when one Offer was acknowledged in both dialects. */
+  twin?: string;
+}
+
+export interface OwnOffer {
+  id: string;
+  pending: PendingOffer;
+  /** Messages that overtook the Ack. */
+  early: Data[];
+}
+
+/** The last message that was encrypted, so that another attempt sends the same bytes. */
+export interface Prepared {
+  attempt: string;
+  body: string;
+  recipientKey: string;
+  /** Absent in v1. */
+  channel?: string;
+  /** How many messages in a row, up to this one, the inbox has refused. */
+  gap: number;
+  refused?: boolean;
+}
+
+/** The state between one peer and one of our addresses. */
+export interface Conversation {
+  /** The least recently used first. */
+  channels: Channel[];
+  offers: OwnOffer[];
+  /** The channel that the peer last offered or used. */
+  sending?: string;
+  /** Set while a handshake is open: the peer is to accept our Offer, or to show which of our Acks it took. */
+  awaiting?: { what: 'ack' | 'data'; until: number; repeats: number };
+  prepared?: Prepared;
+}
+
+/** Whose session an id belongs to. */
+export interface Owner {
+  chat: string;
+  key: string;
+}
+
+export function peerKey(address: string): string {
+  return PEER_PREFIX + address;
+}
+
+export function conversationKey(chat: string): string {
+  return `salty:session:${chat}`;
+}
+
+export function ownerKey(id: string): string {
+  return `salty:session-owner:${id}`;
+}
+
+/** Holds the address of the peer with this key. */
+export function signerKey(key: string): string {
+  return `salty:signer:${key}`;
+}
+
+/** Exists for as long as a repeat of the content with this hash has to be recognised. */
+export function seenKey(hash: string): string {
+  return `salty:seen:${hash}`;
+}
+
+/** The lane where a sender's messages wait. It goes by key too, so that an impostor cannot hold up the real one. */
+export function senderLane(address: string, key: string): string {
+  return `salty-in:${address}/${key}`;
+}
+
+/** The lane of our Offers and Acks. */
+export function handshakeLane(chat: string): string {
+  return `salty-out:${chat}`;
+}

@@ -1,0 +1,46 @@
+import { Failure } from '../relay/failure.js';
+import type { Contact } from './documents.js';
+import type { Salty } from './parts.js';
+import type { Answer } from './web.js';
+
+/** How one saltbridge tells another why it answered 400: the code of a `ProtocolError`. */
+export const ERROR_HEADER = 'x-salty-error';
+const MAX_WAIT_MS = 3_600_000;
+
+/** The inbox says that the message's session is unknown there. */
+export class SessionLost extends Failure {
+  constructor(address: string) {
+    super('refused', `${address} does not know the session`);
+  }
+}
+
+/** Puts a message in a peer's inbox, or throws `Failure`. */
+export async function transmit(
+  { users, web, discovery }: Salty,
+  address: string,
+  { endpoint }: Contact,
+  body: string,
+  signal: AbortSignal,
+): Promise<void> {
+  if (!endpoint) return users.deliver(address, Buffer.from(body));
+  try {
+    const answer = await web.post(endpoint, body, signal);
+    if (answer.status >= 300) throw failureOf(answer, address);
+  } catch (error) {
+    if ((error as Failure).outcome !== 'wait') discovery.doubt(address);
+    throw error;
+  }
+}
+
+function failureOf({ status, headers }: Answer, address: string): Failure {
+  const cause = `the inbox of ${address} answers ${status}`;
+  const after = headers['retry-after'];
+  if (after !== undefined) {
+    const ms = /^[\d.]+$/.test(after) ? Number(after) * 1000 : Date.parse(after) - Date.now();
+    return new Failure('wait', cause, { retryAfterMs: Math.min(MAX_WAIT_MS, Math.max(100, ms || 1000)) });
+  }
+  if (status >= 500) return new Failure('unknown', cause);
+  if (status === 408 || status === 429) return new Failure('retry', cause);
+  if (headers[ERROR_HEADER] === 'wrong-session') return new SessionLost(address);
+  return new Failure(status === 400 || status === 413 ? 'refused' : 'paused', cause);
+}

@@ -1,0 +1,57 @@
+// A sender's lane: each letter waits here until discovery has confirmed its key.
+import { isFailure, type Failure } from '../relay/failure.js';
+import type { LaneHandler } from '../relay/lanes.js';
+import { atLeast } from '../relay/permissions.js';
+import type { Turn } from '../relay/turn.js';
+import type { Dossier } from './dossier.js';
+import { commitUnder, type Waiting } from './drain.js';
+import { fingerprint } from './letters.js';
+import type { Salty } from './parts.js';
+import { checkPin, wasPinned } from './pins.js';
+import { receive } from './receive.js';
+import { seenKey } from './records.js';
+import { chatBetween } from './roster.js';
+import { Signers } from './signers.js';
+import { forgetStrangers, stopWaiting, STRANGER_WAIT_MS } from './strangers.js';
+
+export function verifySenders(salty: Salty): LaneHandler<Waiting> {
+  const signers = new Signers(salty);
+  return async (turn) => {
+    const { ticket, from, at } = turn.job;
+    try {
+      await verify(salty, signers, turn);
+    } catch (error) {
+      if (!ticket || !isFailure(error) || salty.roster.members.has(from)) throw error;
+      const passing = error.outcome === 'retry' || error.outcome === 'wait';
+      if (passing && Date.now() - at < STRANGER_WAIT_MS) throw error;
+      salty.dropped(from, `The sender cannot be verified: ${error.message}.`);
+    }
+    if (!ticket) return;
+    stopWaiting(turn.tx, ticket);
+    const { config, rooms } = salty.core.directory;
+    const matters = (address: string): boolean =>
+      salty.roster.members.has(address) || atLeast(rooms.permissions.levelOf(`salty:${address}`), 'user');
+    await forgetStrangers(salty.core.store, config.salty.limits.strangers, matters);
+  };
+}
+
+async function verify(salty: Salty, signers: Signers, turn: Turn<Waiting>): Promise<void> {
+  const { core, discovery, peers, roster } = salty;
+  const letter = turn.job;
+  const { to, key, at } = letter;
+  const print = fingerprint(letter);
+  if (print && (await core.store.query(seenKey(print), (redis, name) => redis.exists(name)))) return;
+  const from = letter.from === to ? await signers.identify(letter) : letter.from;
+  if (!from) return salty.dropped(key, 'The message names no sender, and no known peer has the key that signed it.');
+
+  let contact = await discovery.lookup(from);
+  if (contact.key !== key) contact = await discovery.lookup(from, at);
+  const take = (dossier: Dossier): Failure | undefined => {
+    if (contact.key !== key && !wasPinned(dossier, key, at)) {
+      return void dossier.drop('The message comes from another key than the one that this address publishes.');
+    }
+    return checkPin(dossier, contact.key) ?? void receive(dossier, letter, contact.dialect);
+  };
+  const held = await peers.change(chatBetween(from, to, roster.address), take, commitUnder(salty, turn.lease));
+  if (held) throw held;
+}
