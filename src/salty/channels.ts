@@ -30,6 +30,8 @@ export function findChannel(dossier: Dossier, id: string | undefined): Channel |
 }
 
 export function canSendOn(dossier: Dossier, { session, retired }: Channel): boolean {
+  const { former, key } = dossier.peer;
+  if (former && formatKey(session.peerKey) !== key) return false;
   return !retired && !isNearlySpent(session) && session.dialect === (requiredDialect(dossier) ?? session.dialect);
 }
 
@@ -65,18 +67,13 @@ export function removeChannels(dossier: Dossier, unwanted: (channel: Channel) =>
   conversation.channels = conversation.channels.filter((channel) => !unwanted(channel));
 }
 
-/** Stops sending on every session. They go on receiving. */
-export function retireAll({ conversation }: Dossier): void {
-  for (const channel of conversation.channels) channel.retired = true;
-  conversation.sending = conversation.awaiting = undefined;
-}
-
 /** Earlier Offers stay open, since a person may accept any of them, days later. */
 export function makeOffer(dossier: Dossier, key: string): void {
   const { conversation, identity, ours, chat, draft } = dossier;
   const repeats = conversation.awaiting?.what === 'ack' ? conversation.awaiting.repeats + 1 : 0;
   // The Go client keeps one session for each peer, and drops the old one as it accepts.
-  retireAll(dossier);
+  for (const channel of conversation.channels) channel.retired = true;
+  conversation.sending = undefined;
   const { pending, message } = offer(identity, ours, parsePublicKey(key));
   const id = sessionLookupKey(pending.id);
   conversation.offers.push({ id, pending, early: [] });
@@ -84,7 +81,7 @@ export function makeOffer(dossier: Dossier, key: string): void {
     forgetOwner(dossier, old.id);
   }
   const until = Date.now() + Math.min(2 ** repeats, MAX_OFFER_DAYS) * DAY_MS;
-  conversation.awaiting = { what: 'ack', until, repeats };
+  conversation.awaiting = { what: 'ack', key, until, repeats };
   recordOwner(dossier, id, key);
   const handshake: Handshake = { id, body: formatSealed(message, pending.peerKey) };
   draft.write((tx) => tx.append(handshakeLane(chat), handshake));

@@ -32,7 +32,7 @@ export class Dossier {
   static async open(draft: Draft, chat: string, roster: Roster, config: Config): Promise<Dossier> {
     const slots = await Promise.all([
       draft.load<Peer>(peerKey(peerOf(chat)), { chats: [] }),
-      draft.load<Conversation>(conversationKey(chat), { channels: [], offers: [] }),
+      draft.load<Conversation>(conversationKey(chat), { ours: oursOf(chat, roster.address), channels: [], offers: [] }),
     ]);
     return new Dossier(draft, chat, roster, config, ...slots);
   }

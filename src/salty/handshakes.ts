@@ -16,8 +16,9 @@ const INTACT = 'salty:sessions-intact';
 
 export async function postHandshake(salty: Salty, { job, subject: chat, queuedAt }: Turn<Handshake>): Promise<void> {
   const { core, discovery, peers, roster } = salty;
-  const { channels = [], offers = [] } = (await core.store.get<Conversation>(conversationKey(chat))) ?? {};
-  const isOffer = offers.at(-1)?.id === job.id;
+  const { channels = [], offers = [], sending } = (await core.store.get<Conversation>(conversationKey(chat))) ?? {};
+  // An Offer that the peer's own has overtaken would only replace a working session.
+  const isOffer = offers.at(-1)?.id === job.id && sending === undefined;
   if (!isOffer && !channels.some(({ id, unposted }) => id === job.id && unposted)) return;
 
   const address = peerOf(chat);

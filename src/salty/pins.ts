@@ -1,6 +1,5 @@
 // Trust on first use.
 import { Failure } from '../relay/failure.js';
-import { retireAll } from './channels.js';
 import type { Dossier } from './dossier.js';
 import { senderLane, signerKey } from './records.js';
 import { noteStranger } from './strangers.js';
@@ -41,9 +40,7 @@ export function pin(dossier: Dossier, key: string): void {
       for (const held of new Set([key, old ?? key])) tx.wake(senderLane(claimed, held));
     }
   });
-  if (old === undefined || old === key) return;
-  dossier.remember({ former: { key: old, until: Date.now() } });
-  retireAll(dossier);
+  if (old !== undefined && old !== key) dossier.remember({ former: { key: old, until: Date.now() } });
 }
 
 /** Whether a key spoke for the peer when a message arrived. */

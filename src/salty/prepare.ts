@@ -7,7 +7,7 @@ import { seal } from '../protocol/saltpack/signcryption.js';
 import { Failure } from '../relay/failure.js';
 import { canSendOn, findChannel, makeOffer } from './channels.js';
 import type { Dossier } from './dossier.js';
-import type { Channel, Prepared } from './records.js';
+import type { Prepared } from './records.js';
 
 /** The Go client cannot read past a gap of 32 messages. */
 const MAX_GAP = 30;
@@ -28,7 +28,7 @@ export function prepare(dossier: Dossier, key: string, attempt: string, line: st
 
   const channel = findChannel(dossier, conversation.sending);
   const gap = last?.refused && last.channel === channel?.id ? last.gap + 1 : 0;
-  if (!channel || !isSendable(dossier, channel) || gap >= MAX_GAP) return hold(dossier, key);
+  if (!channel || !canSendOn(dossier, channel) || gap >= MAX_GAP) return hold(dossier, key);
   if (channel.unposted) return waiting(`waiting for our Ack to reach ${dossier.address}`);
   const { session, message } = encrypt(channel.session, line);
   channel.session = session;
@@ -43,17 +43,10 @@ function isReadable(dossier: Dossier, { recipientKey, channel: id }: Prepared, k
   return channel !== undefined && !channel.doubted && !channel.retired;
 }
 
-function isSendable(dossier: Dossier, channel: Channel): boolean {
-  const { former, key = '' } = dossier.peer;
-  const ofPinnedKey = !former || Buffer.compare(channel.session.peerKey, parsePublicKey(key)) === 0;
-  return ofPinnedKey && canSendOn(dossier, channel);
-}
-
 function hold(dossier: Dossier, key: string): Failure {
-  const { conversation, address, peer } = dossier;
-  const { awaiting, offers } = conversation;
-  const toFormerKey = peer.former && offers[0] && Buffer.compare(offers.at(-1)!.pending.peerKey, parsePublicKey(key));
-  if (!awaiting || awaiting.until < Date.now() || (awaiting.what === 'ack' && toFormerKey)) makeOffer(dossier, key);
+  const { conversation, address } = dossier;
+  const { awaiting } = conversation;
+  if (awaiting?.key !== key || awaiting.until < Date.now()) makeOffer(dossier, key);
   return conversation.awaiting?.what === 'data'
     ? waiting(`waiting for ${address} to write, which shows the dialect of their client`)
     : waiting(`waiting for ${address} to accept`);

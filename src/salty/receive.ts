@@ -1,5 +1,6 @@
 // What each kind of message does to a conversation, once its sender is certain.
 import { ProtocolError } from '../protocol/errors.js';
+import { formatKey } from '../protocol/keys.js';
 import { parseLines, type Line } from '../protocol/lines.js';
 import { DIALECTS, type Dialect } from '../protocol/ratchet/dialect.js';
 import { acknowledge, complete } from '../protocol/ratchet/handshake.js';
@@ -73,7 +74,8 @@ function receiveOffer(dossier: Dossier, offered: Offer, published?: Dialect): vo
     dossier.draft.write((tx) => tx.append(handshakeLane(dossier.chat), handshake));
   }
   conversation.sending = known && ids[0];
-  conversation.awaiting = known ? undefined : { what: 'data', until: Date.now() + DAY_MS, repeats: 0 };
+  const key = formatKey(offered.identityKey);
+  conversation.awaiting = known ? undefined : { what: 'data', key, until: Date.now() + DAY_MS, repeats: 0 };
   dossier.remember({ protocol: 'v2' });
   dossier.release();
 }

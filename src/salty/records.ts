@@ -56,13 +56,14 @@ export interface Prepared {
 
 /** The state between one peer and one of our addresses. */
 export interface Conversation {
+  ours: string;
   /** The least recently used first. */
   channels: Channel[];
   offers: OwnOffer[];
   /** The channel that the peer last offered or used. */
   sending?: string;
   /** Set while a handshake is open: the peer is to accept our Offer, or to show which of our Acks it took. */
-  awaiting?: { what: 'ack' | 'data'; until: number; repeats: number };
+  awaiting?: { what: 'ack' | 'data'; key: string; until: number; repeats: number };
   prepared?: Prepared;
 }
 

@@ -5,6 +5,7 @@ import { conversationKey, ownerKey, peerKey, signerKey, type Conversation, type 
 
 const STRANGERS = 'salty:strangers';
 const WAITING = 'salty:volatile:strangers-waiting';
+const MAX_CLAIMS = 16;
 
 /** How long a stranger's message waits for their discovery. */
 export const STRANGER_WAIT_MS = 3_600_000;
@@ -44,4 +45,17 @@ export function startWaiting(tx: Transaction, ticket: string): void {
 
 export function stopWaiting(tx: Transaction, ticket: string): void {
   tx.call('ZREM', WAITING, ticket);
+}
+
+/** Anybody can claim a member's address. While discovery cannot tell, only the first few keys to do so may wait. */
+export async function mayWaitAs(store: Store, address: string, key: string): Promise<boolean> {
+  if ((await store.get<Peer>(peerKey(address)))?.key === key) return true;
+  const claims = claimsKey(address);
+  const tx = store.begin().evenWhenFull().call('ZADD', claims, 'NX', Date.now(), key);
+  tx.call('ZREMRANGEBYRANK', claims, MAX_CLAIMS, -1).call('PEXPIRE', claims, STRANGER_WAIT_MS);
+  return (await tx.call('ZSCORE', claims, key).commit<string | null>()) !== null;
+}
+
+function claimsKey(address: string): string {
+  return `salty:volatile:claims:${address}`;
 }

@@ -12,18 +12,16 @@ import { receive } from './receive.js';
 import { seenKey } from './records.js';
 import { chatBetween } from './roster.js';
 import { Signers } from './signers.js';
-import { forgetStrangers, stopWaiting, STRANGER_WAIT_MS } from './strangers.js';
+import { forgetStrangers, mayWaitAs, stopWaiting, STRANGER_WAIT_MS } from './strangers.js';
 
 export function verifySenders(salty: Salty): LaneHandler<Waiting> {
   const signers = new Signers(salty);
   return async (turn) => {
-    const { ticket, from, at } = turn.job;
+    const { ticket, from } = turn.job;
     try {
       await verify(salty, signers, turn);
     } catch (error) {
-      if (!ticket || !isFailure(error) || salty.roster.members.has(from)) throw error;
-      const passing = error.outcome === 'retry' || error.outcome === 'wait';
-      if (passing && Date.now() - at < STRANGER_WAIT_MS) throw error;
+      if (!isFailure(error) || (await mayWait(salty, turn.job, error))) throw error;
       salty.dropped(from, `The sender cannot be verified: ${error.message}.`);
     }
     if (!ticket) return;
@@ -33,6 +31,14 @@ export function verifySenders(salty: Salty): LaneHandler<Waiting> {
       salty.roster.members.has(address) || atLeast(rooms.permissions.levelOf(`salty:${address}`), 'user');
     await forgetStrangers(salty.core.store, config.salty.limits.strangers, matters);
   };
+}
+
+async function mayWait({ core, roster }: Salty, letter: Waiting, { outcome }: Failure): Promise<boolean> {
+  const { ticket, from, to, key, at } = letter;
+  if (ticket && !roster.members.has(from)) {
+    return (outcome === 'retry' || outcome === 'wait') && Date.now() - at < STRANGER_WAIT_MS;
+  }
+  return outcome === 'wait' || from === to || mayWaitAs(core.store, from, key);
 }
 
 async function verify(salty: Salty, signers: Signers, turn: Turn<Waiting>): Promise<void> {
