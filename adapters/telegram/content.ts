@@ -34,7 +34,7 @@ export function contentOf(message: Message): Content {
 
 function read(message: Message): Content {
   const { rich_message: rich, forward_origin: origin } = message;
-  const files = rich ? richFiles(rich as object) : attachmentsOf(message, message.has_media_spoiler);
+  const files = rich ? richFiles(rich) : attachmentsOf(message, message.has_media_spoiler);
   const written = fromEntities(
     String(message.text ?? message.caption ?? ''),
     message.entities ?? message.caption_entities,
@@ -49,7 +49,7 @@ function read(message: Message): Content {
 
 function describe(message: Message): RichText | string | undefined {
   const { poll, checklist, venue, location, contact, dice, sticker, game, invoice, story } = message;
-  if (message.rich_message) return richText(message.rich_message as object);
+  if (message.rich_message) return richText(message.rich_message);
   if (poll) {
     const question = concat('📊 ', fromEntities(poll.question, poll.question_entities));
     return lines(question, poll.description, ...poll.options.map(({ text }) => `• ${text}`));

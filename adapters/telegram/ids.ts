@@ -18,15 +18,15 @@ export function isPrivate(chat: string): boolean {
 }
 
 export function checkChat(chat: string): string | undefined {
-  const advice = 'Send /id in that chat to see it.';
-  if (/^@?[a-z]\w*$/i.test(chat)) return `is a name; a numeric chat id is needed. ${advice}`;
-  if (/\bt\.me\//i.test(chat)) return `is a link; a numeric chat id is needed. ${advice}`;
+  const advice = 'Send !id in that chat to see it (or /id, if the bot is in privacy mode).';
+  if (/^@?[a-z]\w*$/i.test(chat)) return `"${chat}" is a name; a numeric chat id is needed. ${advice}`;
+  if (/\bt\.me\//i.test(chat)) return `that is a link; a numeric chat id is needed. ${advice}`;
   if (!/^-?[1-9]\d{0,15}(\/[1-9]\d{0,9})?$/.test(chat)) {
-    return `is not a chat id such as -1001234567890, or -1001234567890/16 for a topic. ${advice}`;
+    return `that is not a Telegram chat id such as -1001234567890, or -1001234567890/16 for a topic. ${advice}`;
   }
   const { id, topic } = parseChat(chat);
-  if (topic && isPrivate(id)) return `names a topic, but a group's id starts with a minus sign. ${advice}`;
-  if (topic === 1) return `names the General topic, which has no number of its own. Write ${id} without /1.`;
+  if (topic && isPrivate(id)) return `"${chat}" names a topic, but a group's id starts with a minus sign. ${advice}`;
+  if (topic === 1) return `"${chat}" names the General topic, which has no number of its own. Write ${id} without /1.`;
   return undefined;
 }
 

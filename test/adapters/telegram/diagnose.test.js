@@ -52,12 +52,12 @@ test.each(['555', '-123', '-1001234567890', '-1001234567890/16'])('%s is a chat 
 });
 
 test.each([
-  ['@ops', /is a name; a numeric chat id is needed/],
+  ['@ops', /^"@ops" is a name; a numeric chat id is needed/],
   ['https://t.me/c/123/16', /is a link/],
   ['-100123/1', /General.*Write -100123 /],
   ['100123/16', /minus sign/],
-  ['-100123_16', /not a chat id/],
-  ['', /not a chat id/],
+  ['-100123_16', /not a Telegram chat id/],
+  ['', /not a Telegram chat id/],
 ])('%j is refused with advice', (chat, advice) => {
   expect(plugin.checkChat(chat)).toMatch(advice);
 });
