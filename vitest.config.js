@@ -12,6 +12,7 @@ export default defineConfig({
   },
   test: {
     include: ['test/**/*.test.js'],
+    globalSetup: 'test/support/global-setup.js',
     testTimeout: 60_000,
     hookTimeout: 60_000,
     // The end-to-end tests mostly wait, so more workers than cores pay off.

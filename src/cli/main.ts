@@ -17,6 +17,7 @@ const COMMANDS = {
   user: 'host addresses and inboxes for Salty clients',
   peer: 'list Salty peers, accept a changed key, start a fresh session',
   dead: 'list, retry or drop messages that could not be delivered',
+  audit: 'show who ran which privileged command',
   saltpack: 'signcrypt or open standard input',
   backup: 'write everything that matters to one encrypted file',
   restore: 'fill an empty store from a backup',

@@ -58,7 +58,7 @@ function readSection(field: Field & { type: 'section' }, input: unknown, path: s
 
 function readScalar(field: Scalar, input: unknown, path: string, { env, problems }: Reading): unknown {
   const variable = field.env && env(field.env);
-  const setting = convict(
+  const setting = convict<{ value: unknown }>(
     { value: convictSchema(field) },
     { args: [], env: variable ? { [field.env ?? '']: variable } : {} },
   );
@@ -66,7 +66,7 @@ function readScalar(field: Scalar, input: unknown, path: string, { env, problems
   try {
     // An empty list stands for any collection: convict would try to merge a mapping.
     if (value != null && value !== '') setting.load({ value: typeof value === 'object' ? [] : value });
-    return setting.validate().get('value') ?? undefined;
+    return setting.validate().getProperties().value ?? undefined;
   } catch (error) {
     problems.push((error as Error).message.replace(/^value/, variable ? `${field.env} (${path})` : path));
     return undefined;

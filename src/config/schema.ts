@@ -47,7 +47,7 @@ const ROOM = {
 export const COMMAND = {
   run: { type: 'list', of: { type: 'string', required: true, doc: 'A word.' }, doc: 'A program and its arguments.' },
   url: { type: 'url', doc: 'Gets a signed POST; its answer is the reply.' },
-  secret: { type: 'string', doc: 'Signs the POST to `url`. The default is derived from the store key.' },
+  secret: { type: 'string', doc: "Signs the POST to `url`. Without it, the bridge's own key does." },
   type: { type: 'string', doc: 'The path or package of a command plugin.' },
   level: { type: 'string', choices: ['guest', 'user', 'admin'], default: 'admin', doc: 'Who may run it.' },
   rooms: { type: 'list', of: { type: 'string', required: true, doc: 'A room.' }, doc: 'Only in these rooms.' },

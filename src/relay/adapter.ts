@@ -141,6 +141,8 @@ export interface AdapterContext {
   exclusively<T>(key: string, work: () => Promise<T>): Promise<T>;
   /** The ids of this adapter's chats that are in a room. */
   chats(): ReadonlySet<string>;
+  /** Whether any room hears the chat. `accept` drops the messages of one that nobody hears. */
+  isHeard(chat: string): boolean;
   /** For the network's command menu. */
   commands(): { name: string; help: string }[];
   /** Calls back after `chats` or `commands` may have changed, until `signal` aborts. */

@@ -32,6 +32,7 @@ export function createContext(core: Core, name: string, signal: AbortSignal): Ad
       }
     },
     chats: () => directory.rooms.chatsOf(name),
+    isHeard: (chat) => directory.rooms.hearing(`${name}:${chat}`).length > 0,
     commands: () => core.router.interceptor?.menu() ?? [],
     onChange(listener, until) {
       if (until.aborted) return;

@@ -53,6 +53,12 @@ export async function startProbe(name = 'probe') {
       await probe.emit(bridge, event);
       return event;
     },
+    /** Resolves to the text of the next post in the chat. */
+    async ask(bridge, chat, text, more) {
+      const before = probe.texts(chat).length;
+      await probe.say(bridge, chat, text, more);
+      return until(() => probe.texts(chat)[before]);
+    },
     close: () => server.close().closeAllConnections(),
   };
   return probe;

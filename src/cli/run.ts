@@ -1,0 +1,53 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isatty } from 'node:tty';
+import type { Command } from 'commander';
+import type { Logger } from 'pino';
+import { UserError } from '../config/user-error.js';
+import { errorCode } from '../relay/failure.js';
+import { startDaemon } from './daemon.js';
+import { createLogger } from './logger.js';
+import { configOf } from './support.js';
+
+/** For each step of stopping. What is cut short is picked up after the next start. */
+const PATIENCE_MS = 5000;
+
+export function define(command: Command): void {
+  command.action(async () => {
+    const config = configOf(command);
+    const log = await createLogger(config.log.level);
+    surviveStrayErrors(log);
+    const stopped = new Promise((resolve) => ['SIGTERM', 'SIGINT'].forEach((signal) => process.on(signal, resolve)));
+    const undo: (() => unknown)[] = [];
+    const starting = startDaemon(config, log, (step) => undo.unshift(step));
+
+    let reloading: Promise<unknown> = starting.catch(() => {});
+    process.on('SIGHUP', () => {
+      // A closed terminal sends it too, and then nobody is left to stop the daemon.
+      if (process.stdout.isTTY && !isatty(1)) process.kill(process.pid, 'SIGTERM');
+      reloading = reloading
+        .then(async () => (await starting)(configOf(command)))
+        .then(() => log.info('configuration reloaded'))
+        .catch((error) =>
+          log.error(`keeping the old settings: ${error instanceof UserError ? error.message : errorCode(error)}`),
+        );
+    });
+
+    try {
+      await starting;
+      await stopped;
+      log.info('stopping');
+    } finally {
+      for (const step of undo) await Promise.race([step(), sleep(PATIENCE_MS)]);
+    }
+  });
+}
+
+/** Everything that matters is in Redis, so a plugin's forgotten promise or timer need not end the other adapters. */
+function surviveStrayErrors(log: Logger): void {
+  const report = (error: unknown): void => {
+    // The frames say where; the message might hold somebody's text.
+    const at = error instanceof Error ? error.stack?.match(/^ +at .*:\d+:\d+\)?$/gm)?.slice(0, 5) : undefined;
+    log.error({ error: errorCode(error), at }, 'an error was not handled');
+  };
+  process.on('uncaughtException', report).on('unhandledRejection', report);
+}

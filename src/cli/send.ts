@@ -1,0 +1,62 @@
+import type { Command } from 'commander';
+import { suggestion } from '../config/nearest.js';
+import { UserError } from '../config/user-error.js';
+import { decodeText } from '../protocol/text.js';
+import { fanOut, notice } from '../relay/delivery.js';
+import { Directory } from '../relay/directory.js';
+import { LANE_QUEUE } from '../relay/lanes.js';
+import { JSON_OPTION, report, withStorage } from './support.js';
+
+const MAX_BYTES = 65_536;
+
+export function define(command: Command): void {
+  command
+    .argument('<room>')
+    .argument('[text...]', 'the notice (default: standard input)')
+    .option(...JSON_OPTION)
+    .action(async (name: string, words: string[]) => {
+      const text = await readText(words);
+      await withStorage(command, async ({ store, jobs }, config) => {
+        const { rooms } = await Directory.load(store, config);
+        const room = rooms.get(name.trim().toLowerCase());
+        if (!room)
+          throw new UserError(
+            `There is no room "${name}".${suggestion(
+              name,
+              rooms.shared.map(({ name }) => name),
+            )}`,
+          );
+
+        const tx = store.begin();
+        const delivery = notice(text);
+        const lanes = fanOut(tx, rooms, [room], delivery);
+        store.lanes.on('full', (lane) => console.error(`${lane} is full, so it does not get this one.`));
+        await tx.needsSpaceIn(lanes).commit();
+        // Only a hint: the daemon's sweep finds the lanes within a second anyway.
+        await jobs
+          .queue(LANE_QUEUE)
+          .addBulk(lanes.map((data) => ({ name: 'wake', data })))
+          .catch(() => {});
+        const outcome =
+          lanes.length > 0
+            ? `Queued for ${lanes.length} in ${room.name}.`
+            : `Nobody is in ${room.name} yet, so nobody gets this.`;
+        report(command, { message: delivery.message, room: room.name, chats: lanes.length }, outcome);
+      });
+    });
+}
+
+async function readText(words: string[]): Promise<string> {
+  let bytes = Buffer.from(words.join(' '));
+  if (words.length === 0 || words.join() === '-') {
+    bytes = Buffer.alloc(0);
+    for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
+      bytes = Buffer.concat([bytes, chunk]);
+      if (bytes.length > MAX_BYTES) break;
+    }
+  }
+  if (bytes.length > MAX_BYTES) throw new UserError(`The text is longer than ${MAX_BYTES} bytes. Nothing was sent.`);
+  const text = decodeText(bytes).trimEnd();
+  if (text === '') throw new UserError('There is no text. Give it as an argument, or on standard input.');
+  return text;
+}

@@ -1,0 +1,81 @@
+import type { Core } from '../relay/core.js';
+import { tell } from '../relay/delivery.js';
+import type { MessageEvent } from '../relay/events.js';
+import { cleanName } from '../relay/author.js';
+import { messageName } from '../relay/links.js';
+import { onceEvery } from '../relay/notices.js';
+import { RateLimiter } from '../relay/rate-limiter.js';
+import type { Interceptor } from '../relay/router.js';
+import type { Transaction } from '../store/transaction.js';
+import type { Command } from './command.js';
+import { parseCommand } from './parse.js';
+
+const MAX_ARGUMENTS = 4096;
+
+/** An entry of a command lane. */
+export interface Request extends Pick<MessageEvent, 'time' | 'direct' | 'interaction' | 'unverified'> {
+  command: string;
+  text: string;
+  chat: string;
+  user: string;
+  name: string;
+  replyTo?: string;
+}
+
+/** Picks commands out of the arriving messages, and queues them. */
+export class Intake implements Interceptor {
+  private readonly callers = new RateLimiter(20, 1);
+  /** All strangers together, since new addresses cost nothing. */
+  private readonly strangers = new RateLimiter(100, 2);
+
+  constructor(
+    private readonly core: Core,
+    /** Replaced on a reload. */
+    public commands: Map<string, Command>,
+  ) {}
+
+  menu(): { name: string; help: string }[] {
+    return [...this.commands.values()].map(({ name, help }) => ({ name, help }));
+  }
+
+  command(tx: Transaction, chat: string, user: string, event: MessageEvent): boolean {
+    const { id, time, direct, interaction, unverified, replyTo, sender } = event;
+    const parsed = parseCommand(event);
+    // Telegram's menu has no hyphens.
+    const command = parsed && (this.commands.get(parsed.name) ?? this.commands.get(parsed.name.replaceAll('_', '-')));
+    if (!parsed || !command) {
+      if (interaction) tell(tx, chat, 'That command no longer exists.', interaction);
+      return interaction !== undefined;
+    }
+    if (!this.callers.allow(user)) {
+      onceEvery(tx, 60_000, `slow down ${user}`, () =>
+        tell(tx, chat, 'Too many commands. Wait a minute.', interaction),
+      );
+    } else if (this.admits(chat, user)) {
+      this.core.links.markSeen(tx, messageName(chat, id));
+      const { name, external } = command;
+      const details = { time, direct, interaction, unverified, replyTo: replyTo?.id, name: cleanName(sender.name) };
+      const request: Request = { ...details, command: name, text: parsed.text, chat, user };
+      if (parsed.text.length > MAX_ARGUMENTS)
+        tell(tx, chat, `A command takes up to ${MAX_ARGUMENTS} characters.`, interaction);
+      else tx.append(`command:${chat}${external ? ` ${name}` : ''}`, request);
+    }
+    return true;
+  }
+
+  unheard(tx: Transaction, chat: string, user: string): void {
+    const { rooms } = this.core.directory;
+    if (!this.admits(chat, user)) return;
+    const advice =
+      rooms.hearing(chat).length > 0 ? 'Choose a room with !room NAME.' : 'Send !help to see what you can do.';
+    // Not every time, or two bots would keep telling each other.
+    onceEvery(tx, 600_000, `unheard ${chat} ${advice}`, () =>
+      tell(tx, chat, `That was not passed on to anybody. ${advice}`),
+    );
+  }
+
+  private admits(chat: string, user: string): boolean {
+    const { rooms } = this.core.directory;
+    return rooms.of(chat).length > 0 || rooms.permissions.levelOf(user) !== 'guest' || this.strangers.allow();
+  }
+}

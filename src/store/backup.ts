@@ -1,0 +1,49 @@
+import { readPieces, writePiece, type Piece } from './snapshot.js';
+import type { Store } from './store.js';
+
+/**
+ * What a backup holds, in the order of reading. Positions come before the duplicate checks, and those before the
+ * lanes, so that a message which arrives during the backup may be repeated by a restore, but not lost.
+ */
+const KEPT = ['rooms', 'adapter:', 'salty:', 'audit:', 'message:', 'alias:', 'merged:', 'lane:chat:', 'dead'];
+/** A ratchet that went back in time would use its keys again. */
+const NEVER = /^salty:(session|volatile)/;
+const BATCH = 200;
+
+export async function* readStore(store: Store): AsyncGenerator<Piece> {
+  for (const start of KEPT) {
+    // A stream that was read twice could not be written back; for other keys it does no harm.
+    const streams = new Set<string>();
+    for await (const name of store.names(start)) {
+      if (NEVER.test(name) || streams.has(name)) continue;
+      for await (const piece of readPieces(store, name)) {
+        if (piece.command === 'XADD') streams.add(name);
+        yield piece;
+      }
+    }
+  }
+}
+
+/** Replaces everything in the store. */
+export async function writeStore(store: Store, pieces: AsyncIterable<Piece>): Promise<void> {
+  let tx = store.begin();
+  let count = 0;
+  const flush = async (): Promise<void> => {
+    if (++count % BATCH > 0) return;
+    await tx.commit();
+    tx = store.begin();
+  };
+  for await (const name of store.names('')) {
+    if (name !== 'format') tx.call('DEL', name);
+    await flush();
+  }
+  for await (const piece of pieces) {
+    const entry = piece.args[2];
+    // Appending a lane's entries afresh also makes the lane pending.
+    if (piece.name.startsWith('lane:') && typeof entry === 'object')
+      tx.append(piece.name.slice('lane:'.length), entry.opened);
+    else writePiece(store, tx, piece);
+    await flush();
+  }
+  await tx.commit();
+}

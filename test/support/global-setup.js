@@ -1,0 +1,6 @@
+import { findRedis } from '../../dist/src/store/redis-binary.js';
+
+/** Fetches Redis once, before any test's clock is running. */
+export async function setup() {
+  await findRedis(console.error);
+}
