@@ -86,7 +86,7 @@ export class Lanes {
   }
 
   private async drain(lane: string): Promise<void> {
-    const lease = new Lease(this.store, `lane:${lane}`);
+    const lease = new Lease(this.store, lane);
     try {
       let head = await this.store
         .begin()
@@ -98,7 +98,8 @@ export class Lanes {
       lease.forget();
     } catch (error) {
       // The lane stays pending, so the sweep returns to it.
-      if (!(error instanceof StoreError)) this.log.error({ lane, error: errorCode(error) }, 'a lane stopped');
+      if (error instanceof StoreError) this.log.debug({ lane, cause: error.message }, 'a lane was interrupted');
+      else this.log.error({ lane, error: errorCode(error) }, 'a lane stopped');
       await lease.release();
     }
   }
