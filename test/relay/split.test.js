@@ -1,0 +1,46 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { concat, plain, styled } from '../../src/relay/rich-text.ts';
+import { split } from '../../src/relay/split.ts';
+
+const within = (text, limit) => split(text, limit, (part) => part.text.length <= limit);
+const characters = (text) => [...new Intl.Segmenter().segment(text)];
+
+/** Each visible character with its styles. */
+const visible = ({ text, spans }) =>
+  characters(text)
+    .filter(({ segment }) => segment.trim() !== '')
+    .map(({ segment, index }) => [
+      segment,
+      spans.filter(({ start, end }) => start <= index && index < end).map(({ style }) => style),
+    ]);
+
+test('splitting keeps every character whole, with its styles', () => {
+  const words = fc.string({
+    unit: fc.constantFrom('a', 'я', ' ', '\n', '. ', '😀', '👩‍👩‍👧', 'e\u0301', '🇳🇱'),
+    maxLength: 40,
+  });
+  const styles = fc.subarray(['bold', 'italic', 'spoiler', 'code', 'pre', 'quote']);
+  const piece = fc
+    .tuple(words, styles)
+    .map(([text, list]) => list.reduce((inner, style) => styled(style, inner), plain(text)));
+  const property = fc.property(fc.array(piece), fc.integer({ min: 12, max: 90 }), (pieces, limit) => {
+    const whole = concat(...pieces);
+    const parts = within(whole, limit);
+    expect(parts.filter(({ text }) => text.length > limit)).toEqual([]);
+    expect(parts.flatMap(visible)).toEqual(visible(whole));
+  });
+  fc.assert(property, { seed: 5, numRuns: 300 });
+});
+
+test('a cut falls between words, and before a code block that fits whole', () => {
+  expect(within(plain('one two three four'), 10).map(({ text }) => text)).toEqual(['one two ', 'three four']);
+  const block = styled({ style: 'pre', language: 'js' }, 'let a = 1;\nlet b = 2;');
+  expect(within(concat('Look:\n', block), 24)).toEqual([plain('Look:\n'), block]);
+});
+
+test('a link too long for any post gives way, and its text arrives', () => {
+  const text = concat(styled({ style: 'link', url: 'x'.repeat(500) }, 'here'), ' and more');
+  const parts = split(text, 50, ({ text, spans }) => text.length + (spans[0]?.url.length ?? 0) <= 50);
+  expect(parts.map((part) => part.text).join('')).toBe('here and more');
+});
