@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream';
+import { LRUCache } from 'lru-cache';
 import { Api } from 'node-telegram-bot-api';
 import { Failure, type Attachment, type Settings } from 'saltbridge/adapter';
 import { Agent, request } from 'undici';
@@ -13,6 +14,8 @@ const SILENCE_LIMIT_MS = 60_000;
 export class Client {
   readonly api: Api;
   readonly ids: MessageIds;
+  /** The ids of our latest posts. One in a channel has no author by which to know it, should it come back. */
+  readonly posted = new LRUCache<string, true>({ max: 1000 });
   private readonly fileRoot: string;
   private readonly dispatcher = new Agent({ headersTimeout: SILENCE_LIMIT_MS, bodyTimeout: SILENCE_LIMIT_MS });
 

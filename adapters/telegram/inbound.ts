@@ -1,10 +1,10 @@
 import type { Message, MessageReactionUpdated, User } from 'node-telegram-bot-api';
 import { plain, type AdapterContext, type MessageEvent, type Sender } from 'saltbridge/adapter';
 import type { Arrival } from './albums.js';
+import type { Client } from './client.js';
 import { contentOf, isService } from './content.js';
 import { fromReaction } from './emoji.js';
 import { fromEntities } from './entities.js';
-import type { MessageIds } from './ids.js';
 import { commandIn } from './menu.js';
 import { chatSender, originName, userSender } from './people.js';
 import type { Upgrades } from './upgrades.js';
@@ -30,7 +30,7 @@ export const UPDATE_KINDS: (keyof Update)[] = [
 export class Inbound {
   constructor(
     private readonly me: User,
-    private readonly ids: MessageIds,
+    private readonly client: Client,
     private readonly upgrades: Upgrades,
     private readonly context: AdapterContext,
   ) {}
@@ -68,7 +68,7 @@ export class Inbound {
   private common(chat: string, message: Message): Omit<MessageEvent, 'kind'> {
     return {
       chat,
-      id: this.ids.format(String(message.chat.id), message.message_id),
+      id: this.client.ids.format(String(message.chat.id), message.message_id),
       sender: senderOf(message),
       time: timeOf(message.date),
       replyTo: this.replyIn(message),
@@ -90,22 +90,23 @@ export class Inbound {
     if (!parent || (message.is_topic_message && parent.message_id === message.message_thread_id)) return undefined;
     const { text, files } = contentOf(parent);
     return {
-      id: this.ids.format(String(message.chat.id), parent.message_id),
+      id: this.client.ids.format(String(message.chat.id), parent.message_id),
       author: senderOf({ ...parent, chat: message.chat }).name,
       text: quoted ?? (text.text === '' && files[0] ? plain(`[${files[0].kind}]`) : text),
     };
   }
 
-  /** Telegram copies a channel's posts, ours too, to its discussion group. Relaying those would make a loop. */
-  private isEcho({ from, is_automatic_forward, sender_chat }: Message): boolean {
+  private isEcho({ chat, message_id, from, is_automatic_forward, sender_chat }: Message): boolean {
+    // Telegram copies a channel's posts, ours too, to its discussion group. Relaying those would make a loop.
     if (is_automatic_forward) return this.context.chats().has(String(sender_chat?.id));
-    return from?.id === this.me.id;
+    if (from) return from.id === this.me.id;
+    return this.client.posted.has(this.client.ids.format(String(chat.id), message_id));
   }
 
   private async reactions(update: MessageReactionUpdated): Promise<Arrival[]> {
     const { chat: place, user, actor_chat } = update;
     if (user?.id === this.me.id) return [];
-    const id = this.ids.format(String(place.id), update.message_id);
+    const id = this.client.ids.format(String(place.id), update.message_id);
     const sender = user ? userSender(user) : chatSender(actor_chat ?? place);
     const before = update.old_reaction.map(fromReaction);
     const after = update.new_reaction.map(fromReaction);

@@ -19,7 +19,7 @@ export class Outbound {
   ) {}
 
   send(post: Post, signal: AbortSignal): Promise<Copy> {
-    const { api, ids } = this.client;
+    const { api, ids, posted } = this.client;
     return this.inChat(post.chat, async (place) => {
       const answered = post.replyTo && ids.parse(place.id, post.replyTo.id);
       const to: Destination = {
@@ -34,6 +34,7 @@ export class Outbound {
           : [await api.sendMessage({ ...to, ...textParameters(content) }, signal)];
       const sent = await despiteLinks(post, render(post, answered ? undefined : post.replyTo?.quote), deliver);
       const [id = '', ...aliases] = sent.map(({ message_id }) => ids.format(place.id, message_id));
+      for (const each of [id, ...aliases]) posted.set(each, true);
       return hasFiles ? { id, aliases, memo: 'caption' } : { id };
     });
   }

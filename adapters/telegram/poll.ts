@@ -32,7 +32,7 @@ export async function listen(
   try {
     const me = await client.api.getMe(signal).catch((error: unknown) => Promise.reject(toFailure(error)));
     keepUp(client, me, upgrades, context, signal);
-    await new Poll(client, new Inbound(me, client.ids, upgrades, context), context, source).run();
+    await new Poll(client, new Inbound(me, client, upgrades, context), context, source).run();
   } catch (error) {
     if (!source.signal.aborted) throw error;
   } finally {
