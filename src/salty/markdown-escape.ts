@@ -1,5 +1,5 @@
 // Many Salty clients show the raw text, so a character gets a backslash only where a parser would misread it.
-import { ASCII_PUNCTUATION, VERBATIM } from './markdown-syntax.js';
+import { ASCII_PUNCTUATION, BARE_URL } from './markdown-syntax.js';
 
 /** `text` is literal, and so is `label`, which is inside a link. The rest is markup. */
 export interface Piece {
@@ -14,10 +14,12 @@ interface Suspect {
   after: string;
 }
 
-const SUSPECTS = new RegExp(`${VERBATIM.source}|([*_~+|\`])\\1*|[\\\\[\\]!]|(?<=\\])\\(`, 'gu');
-/** The indentation before a quote, heading, heading underline, fence or link definition. */
-const BLOCK_SYNTAX =
-  /(?<=^|\n) {0,3}(?=>|#{1,6}(?:\s|$)|```|~~~|\[[^[\]\n]+\]: *\S+ *(?:["'(\n]|$))|(?<=[^\n]\n) {0,3}(?=(?:-+|=+) *(?:\n|$))/g;
+const SUSPECTS = new RegExp(`${BARE_URL.source}|([*_~+|\`])\\1*|[\\\\[\\]!]|(?<=\\])\\(`, 'gu');
+const LINE_START = /(?<=^|\n) {0,3}(?:(?:[-+*]|\d{1,9}[.)])[ \t]+){0,3}/;
+const BLOCK_OPENER = />|#{1,6}(?:\s|$)|```|~~~|\[[^[\]\n]+\]:\s*\S+[ \t]*(?:["'(\n]|$)/;
+const HEADING_UNDERLINE = /(?<=[^\n]\n) {0,3}(?=(?:-+|=+)[ \t]*(?:\n|$))/;
+/** What comes before the character that makes a line a quote, heading, fence or link definition. */
+const BLOCK_SYNTAX = new RegExp(`${LINE_START.source}(?=${BLOCK_OPENER.source})|${HEADING_UNDERLINE.source}`, 'g');
 const WORD = { first: /^[^\s\p{P}\p{S}]/u, last: /[^\s\p{P}\p{S}]$/u };
 
 /** Whether that end of the text is neither white space nor punctuation. */
@@ -64,8 +66,7 @@ function pairedCharacters(pieces: Piece[]): Set<string> {
 function isMisread(found: Suspect, { kind }: Piece, paired: Set<string>): boolean {
   const { run, before, after } = found;
   const character = run.charAt(0);
-  if (character === '\\')
-    return after.startsWith('\n') || after.startsWith('¯') || ASCII_PUNCTUATION.test(after.charAt(0));
+  if (character === '\\') return after.startsWith('\n') || ASCII_PUNCTUATION.test(after.charAt(0));
   if (character === '[' || character === ']') return kind === 'label';
   if (character === '!') return after.startsWith('[');
   if (character === '(') return true;

@@ -1,12 +1,13 @@
 import markdownIt, { type StateInline, type Token } from 'markdown-it';
 import { join, plain, styled, type RichText, type Span } from '../relay/rich-text.js';
 import { JOINER, type Mark } from '../relay/span-tree.js';
-import { ASCII_PUNCTUATION, MARKERS, VERBATIM } from './markdown-syntax.js';
+import { ASCII_PUNCTUATION, BARE_URL, MARKERS } from './markdown-syntax.js';
 
 const QUOTE = /^>( |$)/;
 const FENCE = /^(`{3,}) *([\w+#.-]*) *$/;
+const SHRUG = /¯\\_\(ツ\)_\/¯/;
 const LITERAL = new RegExp(
-  `${VERBATIM.source}|\\\\(?!${ASCII_PUNCTUATION.source})|[^\\\\*_~+|\`[\\]][^\\\\*_~+|\`[\\]h¯]*`,
+  `${BARE_URL.source}|${SHRUG.source}|\\\\(?!${ASCII_PUNCTUATION.source})|[^\\\\*_~+|\`[\\]][^\\\\*_~+|\`[\\]h¯]*`,
   'uy',
 );
 const TAGS: Record<string, Mark> = { strong: 'bold', em: 'italic', s: 'strike', u: 'underline', spoiler: 'spoiler' };
