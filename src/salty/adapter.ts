@@ -20,6 +20,7 @@ import { Peers } from './peers.js';
 import { peerOf, Roster } from './roster.js';
 import { hostedRoutes } from './routes.js';
 import { lineOf, MAX_LINE_BYTES, send } from './send.js';
+import { Transport } from './transport.js';
 import { Users } from './users.js';
 import { verifySenders } from './verify.js';
 import { Web } from './web.js';
@@ -39,7 +40,7 @@ export async function createSalty(core: Core, context: AdapterContext): Promise<
   core.lanes.serve('salty-in', verifySenders(salty));
   core.lanes.serve<Handshake>('salty-out', (turn) => postHandshake(salty, turn));
   await reofferLostSessions(salty);
-  releaseOnNewSettings(salty);
+  await releaseConfiguredPeers(salty);
   const drain = new Chore(core, 'salty-inbox', () => drainInbox(salty), context.signal);
   salty.inbox.events.on('arrived', () => drain.ring());
   const broker = config.salty.inbox === 'broker' ? new Broker(salty) : undefined;
@@ -71,7 +72,8 @@ function assemble(core: Core, context: AdapterContext, web: Web, identity: Ident
   });
   const discovery = new Discovery(directory, roster, users, web);
   const inbox = new Inbox(store, directory.config.salty.limits.inboxLength);
-  return { core, context, roster, web, users, discovery, peers, inbox, dropped };
+  const transport = new Transport({ roster, users, web, discovery });
+  return { core, context, roster, web, users, discovery, transport, peers, inbox, dropped };
 }
 
 /** Before the key is stored, so that a wrong file leaves nothing to undo. A broker that is down stops nothing. */
@@ -97,18 +99,11 @@ async function checkKeyFile(path: string | undefined, identity: Identity, contex
   );
 }
 
-/** A protocol, dialect or key under `salty.peers` may be what a held message is waiting for. */
-function releaseOnNewSettings({ core: { store, directory }, context }: Salty): void {
-  let known = {};
-  const release = (): void => {
-    const { peers } = directory.config.salty;
-    if (peers === known) return;
-    const named = { ...known, ...peers };
-    known = peers;
-    const tx = store.begin();
-    for (const chat of context.chats()) if (peerOf(chat) in named) tx.wake(laneOf(`salty:${chat}`));
-    tx.commit().catch(() => {});
-  };
-  release();
-  context.onChange(release, context.signal);
+/** A protocol, dialect or key under `salty.peers` may be what a held message was waiting for. */
+async function releaseConfiguredPeers({ core: { store, directory }, context }: Salty): Promise<void> {
+  const tx = store.begin().evenWhenFull();
+  for (const chat of context.chats()) {
+    if (peerOf(chat) in directory.config.salty.peers) tx.wake(laneOf(`salty:${chat}`));
+  }
+  await tx.commit();
 }

@@ -20,7 +20,8 @@ import type { Target, Web } from './web.js';
 const POSITION = 'salty:broker';
 const PAGE = 100;
 const MAX_PAGE_BYTES = 32 * 2 ** 20;
-const SEEN_MS = 31 * DAY_MS;
+/** As long as a v1 message is accepted. A fresh message is remembered again once it has been opened. */
+const SEEN_MS = { old: 31 * DAY_MS, fresh: DAY_MS };
 const DOORBELL_RETRY_MS = 30_000;
 
 /** Our own published document. Throws `UserError` when it has another key, and `Failure` when it cannot be had. */
@@ -124,10 +125,10 @@ export class Broker {
   private async keep({ position, fresh, old }: Step): Promise<void> {
     const { core, inbox, roster } = this.salty;
     const tx = core.store.begin().evenWhenFull();
-    for (const { hash } of old) tx.call('SET', seenKey(hash), 1, 'PX', SEEN_MS);
+    for (const { hash } of old) tx.call('SET', seenKey(hash), 1, 'PX', SEEN_MS.old);
     for (const { hash, body } of fresh) {
       tx.unless(seenKey(hash), () => {
-        inbox.add(tx, { to: roster.address, body, at: Date.now() }).call('SET', seenKey(hash), 1, 'PX', SEEN_MS);
+        inbox.add(tx, { to: roster.address, body, at: Date.now() }).call('SET', seenKey(hash), 1, 'PX', SEEN_MS.fresh);
       });
     }
     tx.set(POSITION, position);

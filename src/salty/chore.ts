@@ -57,18 +57,19 @@ export class Chore {
   private run(): Promise<void> {
     this.ranAt = Date.now();
     if (this.running) this.rungAgain = true;
-    return (this.running ??= this.repeat().finally(() => (this.running = undefined)));
+    return (this.running ??= this.repeat());
   }
 
   private async repeat(): Promise<void> {
     do {
       this.rungAgain = false;
       try {
-        if (!this.signal.aborted) await this.work();
+        await this.work();
       } catch (error) {
         if (error instanceof StoreError) continue;
         this.core.log.error({ job: this.name, error: errorCode(error) }, 'a job failed');
       }
-    } while (this.rungAgain);
+    } while (this.rungAgain && !this.signal.aborted);
+    this.running = undefined;
   }
 }

@@ -4,13 +4,12 @@ import type { Turn } from '../relay/turn.js';
 import { findChannel, makeOffer, removeChannels, type Handshake } from './channels.js';
 import type { Dossier } from './dossier.js';
 import type { Salty } from './parts.js';
-import { conversationKey, PEER_PREFIX, type Conversation, type Peer } from './records.js';
+import { conversationKey, DAY_MS, PEER_PREFIX, type Conversation, type Peer } from './records.js';
 import { peerOf } from './roster.js';
 import { STRANGER_WAIT_MS } from './strangers.js';
-import { SessionLost, transmit } from './transport.js';
+import { SessionLost } from './transport.js';
 
 const TIMEOUT_MS = 30_000;
-const STRANGER_TIMEOUT_MS = 5000;
 /** Goes missing together with the sessions, as in a restore. */
 const INTACT = 'salty:sessions-intact';
 
@@ -22,17 +21,16 @@ export async function postHandshake(salty: Salty, { job, subject: chat, queuedAt
   if (!isOffer && !channels.some(({ id, unposted }) => id === job.id && unposted)) return;
 
   const address = peerOf(chat);
-  const isMember = roster.members.has(address);
   try {
     const contact = await discovery.lastKnown(address);
-    await transmit(salty, address, contact, job.body, AbortSignal.timeout(isMember ? TIMEOUT_MS : STRANGER_TIMEOUT_MS));
+    await salty.transport.post(address, contact, job.body, AbortSignal.timeout(TIMEOUT_MS));
   } catch (error) {
     if (!isFailure(error)) throw error;
-    if (error instanceof SessionLost || (!isMember && Date.now() - queuedAt > STRANGER_WAIT_MS)) {
+    if (error instanceof SessionLost || (!roster.members.has(address) && Date.now() - queuedAt > STRANGER_WAIT_MS)) {
       return peers.change(chat, (dossier) => abandon(dossier, job.id));
     }
-    // Messages are held until this goes through, so one refusal must not end it.
-    throw error.outcome === 'refused' ? new Failure('paused', error.message) : error;
+    // Messages are held until this goes through, so it must never become a dead letter.
+    throw error.outcome === 'refused' || Date.now() - queuedAt > DAY_MS ? new Failure('paused', error.message) : error;
   }
   if (!isOffer) await peers.change(chat, (dossier) => markPosted(dossier, job.id));
 }

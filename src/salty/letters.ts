@@ -55,12 +55,6 @@ export function isInSession({ message }: Letter): boolean {
   return message.type !== 'v1' && message.type !== 'offer';
 }
 
-/** What makes a repeat of a letter the same letter. In a session, the ratchet sees to that. */
-export function fingerprint({ message, from, to }: Letter): string | undefined {
-  if (message.type === 'v1') return digest(`${to} ${message.hash}`);
-  return message.type === 'offer' ? digest(`${from} ${digest(message.prekey)}`) : undefined;
-}
-
 export function digest(content: Uint8Array | string): string {
   return createHash('sha256').update(content).digest('base64url').slice(0, 22);
 }

@@ -4,6 +4,7 @@ import type { Discovery } from './discovery.js';
 import type { Inbox } from './inbox.js';
 import type { Peers } from './peers.js';
 import type { Roster } from './roster.js';
+import type { Transport } from './transport.js';
 import type { Users } from './users.js';
 import type { Web } from './web.js';
 
@@ -15,6 +16,7 @@ export interface Salty {
   web: Web;
   users: Users;
   discovery: Discovery;
+  transport: Transport;
   peers: Peers;
   inbox: Inbox;
   /** Logs that a message was not taken, and why. */

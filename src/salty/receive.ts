@@ -9,13 +9,11 @@ import { acceptClose, decrypt } from '../protocol/ratchet/session.js';
 import { formatWire, type Ack, type Close, type Data, type Offer } from '../protocol/ratchet/wire.js';
 import { addChannel, findChannel, markUsed, removeChannels, requiredDialect, type Handshake } from './channels.js';
 import type { Dossier } from './dossier.js';
-import { digest, fingerprint, type Letter, type Signed } from './letters.js';
+import { digest, type Letter, type Signed } from './letters.js';
 import { parseMarkdown } from './markdown.js';
-import { DAY_MS, handshakeLane, seenKey } from './records.js';
+import { DAY_MS, handshakeLane } from './records.js';
+import { checkFresh, rememberLetter } from './replays.js';
 
-const V1_DAYS = 30;
-const V1_DAYS_AHEAD = 1;
-const OFFER_DAYS = 365;
 const MAX_EARLY = 32;
 const GO_ADVICE =
   'Your client speaks the `go` dialect of Salty v2, whose messages can be altered on the way. ' +
@@ -28,10 +26,10 @@ export function receive(dossier: Dossier, letter: Letter, published?: Dialect): 
     if (message.type === 'data') return receiveData(dossier, message);
     if (message.type === 'ack') return receiveAck(dossier, message);
     if (message.type === 'close') return receiveClose(dossier, message);
+    checkFresh(dossier, letter);
     if (message.type === 'offer') receiveOffer(dossier, message, published);
-    else receiveSigned(dossier, message, letter.at);
-    const days = message.type === 'offer' && dossier.isMember ? OFFER_DAYS : V1_DAYS + V1_DAYS_AHEAD;
-    dossier.draft.write((tx) => tx.call('SET', seenKey(fingerprint(letter) ?? ''), 1, 'PX', days * DAY_MS));
+    else receiveSigned(dossier, message);
+    rememberLetter(dossier, letter);
   });
 }
 
@@ -45,11 +43,7 @@ function tolerate(dossier: Dossier, step: () => void): void {
   }
 }
 
-function receiveSigned(dossier: Dossier, { lines, hash }: Signed, arrivedAt: number): void {
-  if (lines.some(({ time }) => time < arrivedAt - V1_DAYS * DAY_MS || time > arrivedAt + V1_DAYS_AHEAD * DAY_MS)) {
-    const problem = `The v1 message is dated over ${V1_DAYS} days ago or in the future, so it could be a replay.`;
-    throw new ProtocolError('malformed', problem);
-  }
+function receiveSigned(dossier: Dossier, { lines, hash }: Signed): void {
   if (dossier.peer.protocol === undefined) {
     dossier.remember({ protocol: 'v1' });
     dossier.release();

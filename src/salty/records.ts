@@ -18,6 +18,9 @@ export interface Peer {
   protocol?: 'v1' | 'v2';
   dialect?: Dialect;
   chats: string[];
+  /** The latest Offers and v1 messages of a stranger, and the time of the last one to drop out. */
+  recent?: { print: string; time: number }[];
+  forgottenUntil?: number;
 }
 
 export interface Channel {

@@ -57,7 +57,7 @@ class Door {
     const { roster, core } = this.salty;
     const hash = /^([0-9a-f]{64})\.json$/.exec(path)?.[1];
     if (!hash) return NOT_FOUND;
-    if (!this.allowRequest(hash, client)) return tryLater(TOO_FAST, 429);
+    if (!this.allowRequest(hash, `${client} discover`)) return tryLater(TOO_FAST, 429);
     const found = await this.find(hash);
     if (!found) return NOT_FOUND;
     const { publicUrl, http } = core.directory.config;
@@ -68,7 +68,7 @@ class Door {
 
   async post(request: HttpRequest): Promise<HttpResponse> {
     try {
-      if (!this.allowRequest(request.path, request.client)) return tryLater(TOO_FAST);
+      if (!this.allowRequest(request.path, `${request.client} post`)) return tryLater(TOO_FAST);
       const found = await this.find(request.path);
       if (!found) return refusal('There is no such inbox.');
       return await (typeof found === 'string' ? this.store(found, request) : this.userInboxes.post(found, request));
@@ -92,8 +92,8 @@ class Door {
   }
 
   /** Our own addresses are known without a look in the store, and their inboxes have limits of their own. */
-  private allowRequest(hash: string, client: string): boolean {
-    return this.salty.roster.ownAddress(hash) !== undefined || this.rates.request.allow(client);
+  private allowRequest(hash: string, bucket: string): boolean {
+    return this.salty.roster.ownAddress(hash) !== undefined || this.rates.request.allow(bucket);
   }
 
   private async find(hash: string): Promise<string | User | undefined> {

@@ -11,7 +11,8 @@ import { checkPin } from './pins.js';
 import { prepare } from './prepare.js';
 import type { Prepared } from './records.js';
 import { oursOf, peerOf } from './roster.js';
-import { SessionLost, transmit } from './transport.js';
+import { STRANGER_WAIT_MS } from './strangers.js';
+import { SessionLost } from './transport.js';
 
 /** The longest line that, signcrypted and armored, stays within the 8,192 bytes that brokers take. */
 export const MAX_LINE_BYTES = 5300;
@@ -28,6 +29,10 @@ export function lineOf(post: Post, bridge: string): string {
 export async function send(salty: Salty, post: Post, attempt: Attempt): Promise<Copy> {
   const started = performance.now();
   const address = peerOf(post.chat);
+  if (!post.room && !salty.roster.members.has(address) && Date.now() - attempt.queuedAt > STRANGER_WAIT_MS) {
+    // An answer to a stranger is let go without a dead letter, since anybody can cause any number of them.
+    return { id: attempt.key };
+  }
   const line = lineOf(post, salty.roster.address);
   const contact = await salty.discovery.lastKnown(address);
   const prepared = await salty.peers.change(post.chat, (dossier) => {
@@ -38,7 +43,7 @@ export async function send(salty: Salty, post: Post, attempt: Attempt): Promise<
   if (prepared instanceof Failure) throw prepared;
 
   try {
-    await transmit(salty, address, contact, prepared.body, attempt.signal);
+    await salty.transport.post(address, contact, prepared.body, attempt.signal);
   } catch (error) {
     if (!isFailure(error) || error.outcome !== 'refused' || !prepared.channel) throw error;
     await salty.peers.change(post.chat, (dossier) => noteRefusal(dossier, prepared, error));

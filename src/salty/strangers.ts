@@ -7,7 +7,7 @@ const STRANGERS = 'salty:strangers';
 const WAITING = 'salty:volatile:strangers-waiting';
 const MAX_CLAIMS = 16;
 
-/** How long a stranger's message waits for their discovery. */
+/** How long a message from or to a stranger waits for their server. */
 export const STRANGER_WAIT_MS = 3_600_000;
 
 export function noteStranger(tx: Transaction, address: string): void {

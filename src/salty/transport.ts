@@ -6,6 +6,7 @@ import type { Answer } from './web.js';
 /** How one saltbridge tells another why it answered 400: the code of a `ProtocolError`. */
 export const ERROR_HEADER = 'x-salty-error';
 const MAX_WAIT_MS = 3_600_000;
+const MAX_STRANGERS_AT_ONCE = 50;
 
 /** The inbox says that the message's session is unknown there. */
 export class SessionLost extends Failure {
@@ -14,21 +15,31 @@ export class SessionLost extends Failure {
   }
 }
 
-/** Puts a message in a peer's inbox, or throws `Failure`. */
-export async function transmit(
-  { users, web, discovery }: Salty,
-  address: string,
-  { endpoint }: Contact,
-  body: string,
-  signal: AbortSignal,
-): Promise<void> {
-  if (!endpoint) return users.deliver(address, Buffer.from(body));
-  try {
-    const answer = await web.post(endpoint, body, signal);
-    if (answer.status >= 300) throw failureOf(answer, address);
-  } catch (error) {
-    if ((error as Failure).outcome !== 'wait') discovery.doubt(address);
-    throw error;
+/** Puts messages in peers' inboxes. */
+export class Transport {
+  private strangersAtOnce = 0;
+
+  constructor(private readonly parts: Pick<Salty, 'roster' | 'users' | 'web' | 'discovery'>) {}
+
+  /** Throws `Failure`. */
+  async post(address: string, { endpoint }: Contact, body: string, signal: AbortSignal): Promise<void> {
+    const { roster, users, web, discovery } = this.parts;
+    if (!endpoint) return users.deliver(address, Buffer.from(body));
+    // Or else strangers with slow servers could occupy all the workers.
+    const stranger = !roster.members.has(address);
+    if (stranger && this.strangersAtOnce >= MAX_STRANGERS_AT_ONCE) {
+      throw new Failure('wait', 'too many strangers are being written to', { retryAfterMs: 5000 });
+    }
+    this.strangersAtOnce += Number(stranger);
+    try {
+      const answer = await web.post(endpoint, body, signal);
+      if (answer.status >= 300) throw failureOf(answer, address);
+    } catch (error) {
+      if ((error as Failure).outcome !== 'wait') discovery.doubt(address);
+      throw error;
+    } finally {
+      this.strangersAtOnce -= Number(stranger);
+    }
   }
 }
 

@@ -5,11 +5,10 @@ import { atLeast } from '../relay/permissions.js';
 import type { Turn } from '../relay/turn.js';
 import type { Dossier } from './dossier.js';
 import { commitUnder, type Waiting } from './drain.js';
-import { fingerprint } from './letters.js';
 import type { Salty } from './parts.js';
 import { checkPin, wasPinned } from './pins.js';
 import { receive } from './receive.js';
-import { seenKey } from './records.js';
+import { wasSeen } from './replays.js';
 import { chatBetween } from './roster.js';
 import { Signers } from './signers.js';
 import { forgetStrangers, mayWaitAs, stopWaiting, STRANGER_WAIT_MS } from './strangers.js';
@@ -45,8 +44,7 @@ async function verify(salty: Salty, signers: Signers, turn: Turn<Waiting>): Prom
   const { core, discovery, peers, roster } = salty;
   const letter = turn.job;
   const { to, key, at } = letter;
-  const print = fingerprint(letter);
-  if (print && (await core.store.query(seenKey(print), (redis, name) => redis.exists(name)))) return;
+  if (await wasSeen(core.store, letter)) return;
   const from = letter.from === to ? await signers.identify(letter) : letter.from;
   if (!from) return salty.dropped(key, 'The message names no sender, and no known peer has the key that signed it.');
 
