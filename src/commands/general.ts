@@ -2,6 +2,7 @@ import { UserError } from '../config/user-error.js';
 import { DeadLetters } from '../relay/dead-letters.js';
 import { readHealth } from '../relay/health.js';
 import { reportLanes } from '../relay/lane-reports.js';
+import { withdraw } from '../relay/relaying.js';
 import { lines } from '../relay/rich-text.js';
 import { bareChat } from '../relay/rooms.js';
 import type { Command } from './command.js';
@@ -51,13 +52,13 @@ export const GENERAL: Command[] = [
     name: 'delete',
     help: 'As a reply to your message: remove its copies on the other networks',
     level: 'guest',
-    async run({ core: { links, router }, invocation: { chat, user, level }, replyTo, tx }) {
+    async run({ core, invocation: { chat, user, level }, replyTo, tx }) {
       if (!replyTo) throw new UserError('Send !delete as a reply to the message.');
-      const message = await links.resolve(chat, replyTo);
-      const origin = await links.origin(message);
+      const message = await core.links.resolve(chat, replyTo);
+      const origin = await core.links.origin(message);
       if (!origin || origin.deleted) throw new UserError('That message has no copies that I know of.');
       if (origin.user !== user && level !== 'admin') throw new UserError('Only its author or an admin can delete it.');
-      router.withdraw(tx, message, origin);
+      withdraw(core, tx, message, origin);
       return 'Its copies are being removed.';
     },
   },

@@ -22,6 +22,11 @@ export interface Request extends Pick<MessageEvent, 'time' | 'direct' | 'interac
   replyTo?: string;
 }
 
+/** A message that waits in a command lane for the commands before it. */
+export interface Held {
+  held: MessageEvent;
+}
+
 /** Picks commands out of the arriving messages, and queues them. */
 export class Intake implements Interceptor {
   private readonly callers = new RateLimiter(20, 1);
@@ -58,9 +63,18 @@ export class Intake implements Interceptor {
       const request: Request = { ...details, command: name, text: parsed.text, chat, user };
       if (parsed.text.length > MAX_ARGUMENTS)
         tell(tx, chat, `A command takes up to ${MAX_ARGUMENTS} characters.`, interaction);
-      else tx.append(`command:${chat}${external ? ` ${name}` : ''}`, request);
+      else tx.append(laneFor(external ? `${chat} ${name}` : chat), request);
     }
     return true;
+  }
+
+  async busy(chats: string[]): Promise<Set<string>> {
+    const due = await this.core.store.query('pending', (redis, key) => redis.zmscore(key, chats.map(laneFor)));
+    return new Set(chats.filter((_, index) => due[index] !== null));
+  }
+
+  hold(tx: Transaction, chat: string, held: MessageEvent): void {
+    tx.append(laneFor(chat), { held } satisfies Held);
   }
 
   unheard(tx: Transaction, chat: string, user: string): void {
@@ -78,4 +92,8 @@ export class Intake implements Interceptor {
     const { rooms } = this.core.directory;
     return rooms.of(chat).length > 0 || rooms.permissions.levelOf(user) !== 'guest' || this.strangers.allow();
   }
+}
+
+function laneFor(subject: string): string {
+  return `command:${subject}`;
 }

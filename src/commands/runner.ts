@@ -1,3 +1,4 @@
+import { splitChat } from '../config/names.js';
 import { UserError } from '../config/user-error.js';
 import { ProtocolError } from '../protocol/errors.js';
 import type { Core } from '../relay/core.js';
@@ -8,9 +9,10 @@ import { concat, type RichText } from '../relay/rich-text.js';
 import type { Room, Rooms } from '../relay/rooms.js';
 import type { Turn } from '../relay/turn.js';
 import { StoreError } from '../store/errors.js';
+import type { Transaction } from '../store/transaction.js';
 import { recordAudit, type AuditRecord } from './audit.js';
 import type { Call, Command } from './command.js';
-import type { Intake, Request } from './intake.js';
+import type { Held, Intake, Request } from './intake.js';
 import { splitArguments } from './parse.js';
 
 const FRESH_MS = 5 * 60_000;
@@ -31,7 +33,13 @@ export class Runner {
     private readonly intake: Intake,
   ) {}
 
-  async handle(turn: Turn<Request>): Promise<void> {
+  handle(turn: Turn<Request | Held>): Promise<void> {
+    if (!('held' in turn.job)) return this.handleRequest(turn as Turn<Request>);
+    const fence = (tx: Transaction): unknown => tx.holding(turn.lease).evenWhenFull();
+    return this.core.router.accept(splitChat(turn.subject)[0], [turn.job.held], { fence, released: true });
+  }
+
+  private async handleRequest(turn: Turn<Request>): Promise<void> {
     await this.core.directory.refresh();
     const { job: request, tx } = turn;
     const command = this.intake.commands.get(request.command);

@@ -43,6 +43,11 @@ export function messageKey(message: string): string {
   return `message:${message}`;
 }
 
+/** Holds the name of the message that an id stands for, when that is not the message's own id. */
+export function aliasKey(chat: string, id: string): string {
+  return `alias:${chat}:${id}`;
+}
+
 /** Tells whether a text has changed. Keep it sealed: a short text can be guessed from it. */
 export function digestOf(text: RichText): string {
   return createHash('sha256').update(JSON.stringify(text)).digest('base64').slice(0, 12);
@@ -57,7 +62,7 @@ export class Links {
 
   /** The name of the message that has this id in this chat, whether it began there or is a copy. */
   async resolve(chat: string, id: string): Promise<string> {
-    return (await this.store.query(`alias:${chat}:${id}`, (redis, key) => redis.get(key))) ?? messageName(chat, id);
+    return (await this.store.query(aliasKey(chat, id), (redis, key) => redis.get(key))) ?? messageName(chat, id);
   }
 
   origin(message: string): Promise<Origin | undefined> {
@@ -101,7 +106,7 @@ export class Links {
   }
 
   setAliases(tx: Transaction, message: string, chat: string, ids: string[]): void {
-    for (const id of ids) tx.call('SET', `alias:${chat}:${id}`, message, 'PX', this.ttlMs);
+    for (const id of ids) tx.call('SET', aliasKey(chat, id), message, 'PX', this.ttlMs);
   }
 
   setMergedLines(tx: Transaction, chat: string, copy: Copy, lines: MergedLine[]): void {

@@ -15,7 +15,7 @@ const DAY_MS = 24 * HOUR_MS;
 /** Does `write` unless it was done for this topic within `ms`, on any daemon. */
 export function onceEvery(tx: Transaction, ms: number, topic: string, write: () => void): void {
   const key = `told:${createHash('sha256').update(topic).digest('base64url').slice(0, 22)}`;
-  tx.unless(key, () => {
+  tx.unless([key], () => {
     tx.call('SET', key, 1, 'PX', ms);
     write();
   });

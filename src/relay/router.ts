@@ -1,14 +1,10 @@
-import { randomBytes, randomUUID } from 'node:crypto';
 import { ConflictError } from '../store/errors.js';
 import type { Transaction } from '../store/transaction.js';
-import { authorOf, cleanName } from './author.js';
 import type { Core } from './core.js';
-import { fanOut, type Content, type FileRef } from './delivery.js';
-import type { ChatEvent, DeleteEvent, EditEvent, MessageEvent, ReactionEvent } from './events.js';
-import { queueFetch } from './fetcher.js';
-import { digestOf, messageKey, messageName, type Origin } from './links.js';
+import type { ChatEvent, EditEvent, MessageEvent } from './events.js';
+import { aliasKey, messageKey, messageName } from './links.js';
 import { LoopGuard } from './loop-guard.js';
-import { excerpt } from './rich-text.js';
+import { relayDelete, relayEdit, relayMessage, relayReaction, type Arrival } from './relaying.js';
 import type { Room } from './rooms.js';
 
 /** An edit of an unknown message this young has overtaken it, and is relayed in its place. */
@@ -19,6 +15,10 @@ export interface Interceptor {
   menu(): { name: string; help: string }[];
   /** Returns whether it was a command, which is not relayed. */
   command(tx: Transaction, chat: string, user: string, event: MessageEvent): boolean;
+  /** Those of the chats that have a command still to run. */
+  busy(chats: string[]): Promise<Set<string>>;
+  /** Holds a message until the chat's commands have run, then has it accepted again as `released`. */
+  hold(tx: Transaction, chat: string, event: MessageEvent): void;
   /** A direct chat has said something that no room hears. */
   unheard(tx: Transaction, chat: string, user: string): void;
 }
@@ -30,15 +30,17 @@ export interface AcceptOptions {
   state?: (tx: Transaction) => void;
   /** The source can be turned away, and is when no lane has space. */
   refusable?: boolean;
+  released?: boolean;
 }
 
-interface Intake extends AcceptOptions {
+interface Routing extends Arrival {
   adapter: string;
-  network: string;
-  tx: Transaction;
+  refusable?: boolean;
+  /** Direct chats whose next words must wait, since a command such as `!room` may change who hears them. */
+  busy: Set<string>;
 }
 
-/** Turns adapters' events into entries in lanes. */
+/** Decides what becomes of adapters' events, and commits that. */
 export class Router {
   interceptor?: Interceptor;
   private readonly loops = new LoopGuard();
@@ -58,25 +60,24 @@ export class Router {
     }
   }
 
-  /** Queues the removal of a message's copies. */
-  withdraw(tx: Transaction, message: string, origin: Origin): void {
-    const { chat: from, author } = origin;
-    this.core.links.setOrigin(tx, message, { ...origin, excerpt: '', replyTo: undefined, deleted: true });
-    const delivery = { kind: 'delete', key: randomUUID(), time: Date.now(), from, author, message } as const;
-    fanOut(tx, this.core.directory.rooms, this.roomsOf(origin), delivery);
-  }
-
   private async commit(adapter: string, events: ChatEvent[], options: AcceptOptions): Promise<void> {
     const { store, directory, adapters } = this.core;
     const network = adapters.get(adapter)?.adapter.network ?? adapter;
+    const direct = events.flatMap((event) => ('direct' in event && event.direct ? `${adapter}:${event.chat}` : []));
     for (;;) {
+      const busy =
+        (direct.length > 0 && !options.released && (await this.interceptor?.busy(direct))) || new Set<string>();
       const { version } = directory;
-      const intake = { ...options, adapter, network, tx: directory.guard(store.begin()) };
-      options.fence?.(intake.tx);
-      for (const event of events) await this.route(intake, `${adapter}:${event.chat}`, event);
-      options.state?.(intake.tx);
+      const tx = directory.guard(store.begin());
+      options.fence?.(tx);
+      for (const event of events) {
+        const user = event.kind !== 'delete' && event.sender.id ? `${adapter}:${event.sender.id}` : undefined;
+        const chat = `${adapter}:${event.chat}`;
+        await this.route({ tx, adapter, network, chat, user, busy, refusable: options.refusable }, event);
+      }
+      options.state?.(tx);
       try {
-        return await intake.tx.commit();
+        return await tx.commit();
       } catch (error) {
         if (error instanceof ConflictError) await directory.refresh();
         if (!(error instanceof ConflictError) || directory.version === version) throw error;
@@ -84,13 +85,19 @@ export class Router {
     }
   }
 
-  private async route(intake: Intake, chat: string, event: ChatEvent): Promise<void> {
-    if (event.kind === 'delete') return this.delete(intake, chat, event);
-    const user = event.sender.id && `${intake.adapter}:${event.sender.id}`;
-    if (user && this.core.directory.rooms.permissions.levelOf(user) === 'blocked') return;
-    if (event.kind === 'reaction') return this.reaction(intake, chat, user, event);
-    if (event.kind === 'edit') return this.edit(intake, chat, user, event);
-    return this.message(intake, chat, user, event, await this.destination(chat, event));
+  private async route(routing: Routing, event: ChatEvent): Promise<void> {
+    const { core } = this;
+    if (routing.user && core.directory.rooms.permissions.levelOf(routing.user) === 'blocked') return;
+    switch (event.kind) {
+      case 'message':
+        return this.message(routing, event, await this.destination(routing.chat, event));
+      case 'edit':
+        return (await relayEdit(core, routing, event)) ? undefined : this.earlyEdit(routing, event);
+      case 'delete':
+        return relayDelete(core, routing, event);
+      case 'reaction':
+        return relayReaction(core, routing, event);
+    }
   }
 
   private async destination(chat: string, { direct, replyTo }: MessageEvent): Promise<Room[]> {
@@ -103,126 +110,38 @@ export class Router {
     return room ? [room] : [];
   }
 
-  private message(intake: Intake, chat: string, user: string | undefined, event: MessageEvent, into: Room[]): void {
-    const { tx, adapter } = intake;
+  /** A message that came before, or that is one of the bridge's own copies, is left out by the commit. */
+  private message(routing: Routing, event: MessageEvent, into: Room[]): void {
+    const { tx, chat, adapter } = routing;
     const message = messageName(chat, event.id);
+    tx.unless(
+      [messageKey(message), aliasKey(chat, event.id)],
+      () => this.newMessage(routing, event, message, into),
+      () => this.core.activity.emit('accepted', adapter),
+    );
+  }
+
+  private newMessage(routing: Routing, event: MessageEvent, message: string, into: Room[]): void {
+    const { core, interceptor } = this;
+    const { tx, chat, user, adapter, busy } = routing;
     const mayCommand = user && !event.sender.bot && !event.forwarded;
-    const write = (): void => {
-      if (mayCommand && this.interceptor?.command(tx, chat, user, event)) return;
-      if (into[0] && this.loops.isLoop(into[0].name, event)) {
-        this.core.notices.warn(
-          adapter,
-          `Messages are going round in a loop through ${chat}. Remove the second bridge.`,
-        );
-      } else if (into[0]) this.relay(intake, chat, user, event, message, into);
-      else if (mayCommand && event.direct) this.interceptor?.unheard(tx, chat, user);
-    };
-    tx.unless(messageKey(message), write, () => this.core.activity.emit('accepted', adapter));
-  }
-
-  private relay(
-    intake: Intake,
-    chat: string,
-    user: string | undefined,
-    event: MessageEvent,
-    message: string,
-    into: Room[],
-  ): void {
-    const { tx } = intake;
-    const { links, directory } = this.core;
-    const { id, text, time } = event;
-    const author = authorOf(event.sender, intake.network);
-    const files = event.files?.map(({ ref, ...details }): FileRef => {
-      const file = { ...details, id: randomBytes(18).toString('base64url') };
-      queueFetch(tx, chat, { ...file, ref });
-      return file;
-    });
-    const extras = { ...(files?.length && { files }), ...(event.replyTo && { replyTo: quoteOf(event.replyTo) }) };
-    const rooms = into.map(({ name }) => name);
-    links.setOrigin(tx, message, {
-      chat,
-      id,
-      user,
-      author,
-      rooms,
-      excerpt: summary(text, files),
-      digest: digestOf(text),
-      ...extras,
-    });
-    links.setAliases(tx, message, chat, event.aliases ?? []);
-    const delivery = {
-      kind: 'message',
-      key: randomUUID(),
-      time,
-      from: chat,
-      author,
-      message,
-      text,
-      ...extras,
-    } as const;
-    const lanes = fanOut(tx, directory.rooms, into, delivery);
-    if (intake.refusable) tx.needsSpaceIn(lanes);
-  }
-
-  private async edit(intake: Intake, chat: string, user: string | undefined, event: EditEvent): Promise<void> {
-    const { links, directory } = this.core;
-    const { text, time, editedAt } = event;
-    const message = messageName(chat, event.id);
-    const origin = await links.origin(message);
-    if (!origin) {
-      if (Date.now() - time > OVERTAKING_MS || /^[!/]/.test(text.text) || directory.rooms.of(chat).length !== 1) return;
-      return this.message(
-        intake,
-        chat,
-        user,
-        { ...event, kind: 'message', forwarded: true },
-        directory.rooms.hearing(chat),
-      );
+    if (mayCommand && interceptor?.command(tx, chat, user, event)) {
+      if (event.direct) busy.add(chat);
+    } else if (busy.has(chat)) {
+      interceptor?.hold(tx, chat, event);
+    } else if (!into[0]) {
+      if (mayCommand && event.direct) interceptor?.unheard(tx, chat, user);
+    } else if (this.loops.isLoop(into[0].name, event)) {
+      core.notices.warn(adapter, `Messages are going round in a loop through ${chat}. Remove the second bridge.`);
+    } else {
+      const lanes = relayMessage(core, routing, event, message, into);
+      if (routing.refusable) tx.needsSpaceIn(lanes);
     }
-    const digest = digestOf(text);
-    if (origin.deleted || origin.digest === digest || editedAt < (origin.editedAt ?? 0)) return;
-    const { author, files, replyTo } = origin;
-    links.setOrigin(intake.tx, message, { ...origin, excerpt: summary(text, files), digest, editedAt });
-    const delivery = {
-      kind: 'edit',
-      key: randomUUID(),
-      time: editedAt,
-      from: chat,
-      author,
-      message,
-      text,
-      files,
-      replyTo,
-    } as const;
-    fanOut(intake.tx, directory.rooms, this.roomsOf(origin), delivery);
   }
 
-  private async delete({ tx }: Intake, chat: string, { id }: DeleteEvent): Promise<void> {
-    const { links, directory } = this.core;
-    if (directory.rooms.of(chat).length === 0) return;
-    const message = messageName(chat, id);
-    const origin = await links.origin(message);
-    // The message itself may be yet to come.
-    if (!origin) links.markSeen(tx, message);
-    else if (!origin.deleted) this.withdraw(tx, message, origin);
+  private earlyEdit(routing: Routing, event: EditEvent): void {
+    const into = this.core.directory.rooms.hearing(routing.chat);
+    if (Date.now() - event.time > OVERTAKING_MS || /^[!/]/.test(event.text.text) || into.length !== 1) return;
+    this.message(routing, { ...event, kind: 'message', forwarded: true }, into);
   }
-
-  private reaction({ tx, network }: Intake, from: string, user: string | undefined, event: ReactionEvent): void {
-    const { rooms } = this.core.directory;
-    const { id, emoji, added, sender } = event;
-    const common = { key: randomUUID(), time: Date.now(), from, author: authorOf(sender, network) };
-    fanOut(tx, rooms, rooms.hearing(from), { ...common, kind: 'reaction', id, user: user ?? from, emoji, added });
-  }
-
-  private roomsOf({ chat, rooms }: Origin): Room[] {
-    return this.core.directory.rooms.hearing(chat).filter(({ name }) => rooms.includes(name));
-  }
-}
-
-function summary(text: Content['text'], files: FileRef[] | undefined): string {
-  return excerpt(text) || (files?.[0] ? `[${files[0].kind}]` : '');
-}
-
-function quoteOf({ id, author, text }: NonNullable<MessageEvent['replyTo']>): Content['replyTo'] {
-  return { id, author: author && cleanName(author), excerpt: text && excerpt(text) };
 }

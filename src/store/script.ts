@@ -14,6 +14,10 @@ local function stream(lane) return prefix .. 'lane:' .. lane end
 local function state(lane) return prefix .. 'lane-state:' .. lane end
 local function lease(name) return prefix .. 'lease:' .. name end
 
+local function exists(name, ...)
+  return name and (call('EXISTS', prefix .. name) == 1 or exists(...))
+end
+
 local function full(lane, maxLength, maxBytes)
   return call('XLEN', stream(lane)) >= maxLength or (tonumber(call('HGET', state(lane), 'bytes')) or 0) >= maxBytes
 end
@@ -132,7 +136,7 @@ for index, op in ipairs(cjson.decode(ARGV[3])) do
   if skip > 0 then
     skip = skip - 1
   elseif op[1] == 'unless' then
-    if call('EXISTS', prefix .. op[2]) == 1 then skip = op[3] else results[index] = 1 end
+    if exists(unpack(op, 3)) then skip = op[2] else results[index] = 1 end
   else
     results[index] = ops[op[1]](unpack(op, 2)) or false
   end

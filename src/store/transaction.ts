@@ -40,13 +40,13 @@ export class Transaction {
     return this.call('DEL', 'nothing');
   }
 
-  /** The writes made in `write` are left out if `name` exists. `written` is called after the commit if they were not. */
-  unless(name: string, write: () => void, written?: () => void): this {
-    const step: Step = ['unless', name, 0];
+  /** The writes made in `write` are left out if any of `names` exists. Otherwise the commit calls `written`. */
+  unless(names: string[], write: () => void, written?: () => void): this {
+    const step: Step = ['unless', 0, ...names];
     this.op(step, (result) => result && written?.());
     const before = this.ops.length;
     write();
-    step[2] = this.ops.length - before;
+    step[1] = this.ops.length - before;
     return this;
   }
 
