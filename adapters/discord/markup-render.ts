@@ -7,7 +7,7 @@ const BARE_URL = /(https?:\/\/[^\s<>\\]+[^\s<>\\.,:;"')\]])/;
 const AFTER_URL = /^[.,:;"')\]]*(\s|$)/;
 const INLINE_SYNTAX = /[\\*_~|`[]|<(?!\s)|(?<=\])\(|@(?=everyone|here)|(?<=https?):(?=\/\/)/g;
 /** What comes before the character that makes a line a quote, a heading, subtext or a list item. */
-const LINE_SYNTAX = /^( *(?=>|#{1,3}(?: |$)|-#?(?: |$))| *\d+(?=\.(?: |$)))/gm;
+const LINE_SYNTAX = /^([ \t]*(?=>|(?:#{1,3}|-#?)(?:\s|$))|[ \t]*\d+(?=\.(?:\s|$)))/gm;
 
 export function renderMarkup(text: RichText): string {
   return spanTree(text).map(renderBlock).join('\n');

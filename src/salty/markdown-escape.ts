@@ -1,7 +1,7 @@
 // Many Salty clients show the raw text, so a character gets a backslash only where a parser would misread it.
 import { ASCII_PUNCTUATION, BARE_URL } from './markdown-syntax.js';
 
-/** `text` is literal, and so is `label`, which is inside a link. The rest is markup. */
+/** `text` is literal, and so is `label`, whose unpaired brackets would end a link. The rest is markup. */
 export interface Piece {
   kind: 'text' | 'label' | 'open' | 'close' | 'syntax';
   value: string;

@@ -13,23 +13,26 @@ function renderBlock(block: Block): string {
     const fence = backticksAround(block.text, 3);
     markdown = `${fence}${block.language ?? ''}\n${block.text}\n${fence}`;
   } else {
-    markdown = escapePieces(addJoiners(block.children.flatMap((node) => flatten(node, 'text'))));
+    markdown = escapePieces(addJoiners(block.children.flatMap((node) => flatten(node, false))));
   }
   return block.quoted ? `> ${markdown.replaceAll('\n', '\n> ')}` : markdown;
 }
 
-function flatten(node: Inline, textKind: 'text' | 'label'): Piece[] {
-  if (typeof node === 'string') return [{ kind: textKind, value: node }];
+function flatten(node: Inline, inLink: boolean): Piece[] {
+  if (typeof node === 'string') {
+    const loose = inLink && /[[\]]/.test(node.replace(/\[[^[\]]*\]/g, ''));
+    return [{ kind: loose ? 'label' : 'text', value: node }];
+  }
   if (node.style === 'code') return [{ kind: 'syntax', value: renderCode(node.text) }];
   if (node.style === 'link') {
-    const label = node.children.flatMap((child) => flatten(child, 'label'));
+    const label = node.children.flatMap((child) => flatten(child, true));
     return [{ kind: 'syntax', value: '[' }, ...label, { kind: 'syntax', value: `](${renderTarget(node.url)})` }];
   }
   const [only] = node.children;
   const both =
     node.style === 'bold' && node.children.length === 1 && typeof only === 'object' && only.style === 'italic';
   const value = both ? '***' : MARKERS[node.style];
-  const inner = (both ? only : node).children.flatMap((child) => flatten(child, textKind));
+  const inner = (both ? only : node).children.flatMap((child) => flatten(child, inLink));
   return [{ kind: 'open', value }, ...inner, { kind: 'close', value }];
 }
 

@@ -36,6 +36,8 @@ test.each([
   ['````\n```\n````', styled('pre', '```')],
   ['> a\n> б\nc', concat(styled('quote', 'a\nб'), '\nc')],
   [`😀😀 [docs](${URL})`, concat('😀😀 ', link('docs', URL))],
+  [`[[FIRING:1] a](${URL})`, link('[FIRING:1] a', URL)],
+  [`[a\\]](${URL})`, link('a]', URL)],
   [`**${URL}**`, styled('bold', URL)],
   ['a**\u2060(b)**', concat('a', styled('bold', '(b)'))],
   ['\\*a\\* \\|\\|b\\|\\|', '*a* ||b||'],

@@ -52,6 +52,7 @@ describe('reading', () => {
 describe('writing', () => {
   test.each([
     ['v1.2-rc (ok)!', 'v1.2-rc (ok)!'],
+    ['\t> a', '\t\\> a'],
     [`see ${URL}.`, `see ${URL}.`],
     [`@everyone <@${ID}>`, `\\@everyone \\<@${ID}>`],
     ['# a\n-# b\n> c\n- d\n1. e', '\\# a\n\\-# b\n\\> c\n\\- d\n1\\. e'],
