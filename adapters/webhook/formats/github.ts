@@ -12,6 +12,15 @@ const CONCLUSIONS = new Map([
   ['timed_out', '❌ timed out'],
 ]);
 
+/** For events whose own name says little. */
+const NAMES = new Map([
+  ['create', 'branch or tag created'],
+  ['delete', 'branch or tag deleted'],
+  ['gollum', 'wiki edited'],
+  ['meta', 'webhook'],
+  ['public', 'made public'],
+]);
+
 /** Each gives what follows `[repository]`. */
 const EVENTS = new Map<string, (payload: Payload) => RichText>([
   ['push', push],
@@ -117,9 +126,10 @@ function other(event: string, payload: Payload): RichText {
   const subject = payload.get(event);
   const name = firstLine(subject.text('title', 'name', 'login', 'summary') || payload.text('ref', 'context'));
   const url = subject.text('html_url') || payload.text('alert.html_url', 'target_url', 'repository.html_url');
-  const what = words(link(spaced(event), url), spaced(payload.text('action', 'state')));
+  const what = words(link(NAMES.get(event) ?? spaced(event), url), spaced(payload.text('action', 'state')));
+  const outcome = spaced(payload.text(`${event}.conclusion`, 'deployment_status.state'));
   const who = payload.text('sender.login');
-  return concat(what, name && `: ${name}`, who && ` (${who})`);
+  return concat(what, name && `: ${name}`, outcome && `, ${outcome}`, who && ` (${who})`);
 }
 
 function numbered(item: Payload): string {
