@@ -127,7 +127,7 @@ export class Broker {
     const tx = core.store.begin().evenWhenFull();
     for (const { hash } of old) tx.call('SET', seenKey(hash), 1, 'PX', SEEN_MS.old);
     for (const { hash, body } of fresh) {
-      tx.unless(seenKey(hash), () => {
+      tx.unless([seenKey(hash)], () => {
         inbox.add(tx, { to: roster.address, body, at: Date.now() }).call('SET', seenKey(hash), 1, 'PX', SEEN_MS.fresh);
       });
     }

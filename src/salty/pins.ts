@@ -34,7 +34,7 @@ export function pin(dossier: Dossier, key: string): void {
     const index = (): void => void tx.set(signerKey(key), address);
     // Anybody can publish somebody else's key as their own.
     if (isMember) index();
-    else tx.unless(signerKey(key), index);
+    else tx.unless([signerKey(key)], index);
     if (!isMember) noteStranger(tx, address);
     for (const claimed of [address, dossier.ours]) {
       for (const held of new Set([key, old ?? key])) tx.wake(senderLane(claimed, held));
