@@ -1,0 +1,107 @@
+// What every measurement needs: the fakes, a daemon or the bare relay, and ways to count.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { startDiscord } from '../fakes/discord.js';
+import { startSalty } from '../fakes/salty.js';
+import { startTelegram } from '../fakes/telegram.js';
+import { startBridge } from '../support/bridge.js';
+import { until } from '../support/wait.js';
+
+const PATIENCE_MS = 300_000;
+/** `PROFILE=folder` writes a CPU profile of each daemon there. */
+const NODE_ARGS = process.env.PROFILE ? ['--cpu-prof', `--cpu-prof-dir=${process.env.PROFILE}`] : [];
+
+export const range = (count) => Array.from({ length: count }, (_, index) => index);
+export const percentile = (values, share) => values.toSorted((a, b) => a - b)[Math.floor((values.length - 1) * share)];
+export const textFor = (index) => `Message ${index}: the deploy is done, and all checks are green again.`;
+
+/** Runs `work` on fresh fakes, with `rooms` Telegram groups and as many Discord channels. */
+export async function withStage({ rooms = 50, delayMs = 0, telegram: telegramOptions }, work) {
+  const lean = { limits: false, strict: false, record: false, delayMs };
+  const [discord, telegram, salty] = await Promise.all([
+    startDiscord(lean),
+    startTelegram({ ...lean, ...telegramOptions }),
+    startSalty({ delayMs, record: false }),
+  ]);
+  const stage = new Stage(discord, telegram, salty, rooms);
+  try {
+    return await work(stage);
+  } finally {
+    await stage.stop?.();
+    for (const fake of [discord, telegram, salty]) fake.close();
+  }
+}
+
+class Stage {
+  constructor(discord, telegram, salty, rooms) {
+    Object.assign(this, { discord, telegram, salty });
+    this.groups = range(rooms).map((index) => String(-1001000 - index));
+    this.channels = range(rooms).map(() => discord.addChannel());
+  }
+
+  /** By default each group shares a room with its channel. */
+  async startDaemon(
+    members = this.groups.map((group, at) => [`telegram:${group}`, `discord:${this.channels[at]}`]),
+    more,
+  ) {
+    const { discord, telegram, salty } = this;
+    const config = {
+      log: { level: 'info' },
+      relay: { merge: false },
+      salty: { hosts: salty.hosts },
+      adapters: { discord: discord.config, telegram: telegram.config },
+      rooms: Object.fromEntries(members.map((chats, index) => [`room${index}`, { members: chats }])),
+      ...more,
+    };
+    const bridge = (this.bridge = await startBridge(config, { nodeArgs: NODE_ARGS }));
+    Object.assign(this, { pid: bridge.process.pid, stop: () => bridge.close() });
+    salty.connect(bridge.url);
+    await until(() => bridge.logs.filter(({ msg }) => msg === 'connected').length >= 2);
+  }
+
+  async startBare() {
+    const routes = this.groups.map((group, index) => [group, this.channels[index]]);
+    const setUp = JSON.stringify({ discord: this.discord.config, telegram: this.telegram.config, routes });
+    const script = fileURLToPath(new URL('bare-relay.js', import.meta.url));
+    const child = spawn(process.execPath, [script, setUp], { stdio: ['ignore', 'pipe', 'inherit'] });
+    Object.assign(this, { pid: child.pid, stop: () => child.kill() && once(child, 'exit') });
+    await once(child.stdout, 'data');
+  }
+
+  /** Calls `send`, and waits until `count` posts have reached `fake`. */
+  async measure(fake, count, send) {
+    const cpu = cpuMs(this.pid);
+    const redisCpu = this.bridge && cpuMs(this.bridge.redisPid);
+    const started = performance.now();
+    let [arrived, timer] = [0];
+    const all = new Promise((resolve, reject) => {
+      fake.onPost = () => ++arrived === count && resolve(performance.now());
+      timer = setTimeout(() => reject(new Error(`Only ${arrived} of ${count} arrived`)), PATIENCE_MS);
+    });
+    const [ended] = await Promise.all([all, send()]).finally(() => clearTimeout(timer));
+    return {
+      ms: ended - started,
+      rate: (count / (ended - started)) * 1000,
+      cpuUs: ((cpuMs(this.pid) - cpu) / count) * 1000,
+      redisUs: this.bridge && ((cpuMs(this.bridge.redisPid) - redisCpu) / count) * 1000,
+    };
+  }
+
+  /** Posts in the Telegram groups in turn, all at once. */
+  flood(count, groups = this.groups) {
+    for (const index of range(count)) this.telegram.say(groups[index % groups.length], textFor(index));
+  }
+
+  /** `VmRSS` is now, and `VmHWM` the peak. */
+  megabytes(field, pid = this.pid) {
+    return Number(new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
+  }
+}
+
+/** User and system time of all of a process's threads, which Linux counts in hundredths of a second. */
+export function cpuMs(pid) {
+  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ');
+  return (Number(fields[11]) + Number(fields[12])) * 10;
+}
