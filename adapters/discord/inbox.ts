@@ -1,7 +1,8 @@
 import { errorCode, RateLimiter, type ChatEvent, type Failure, type Source } from 'saltbridge/adapter';
-import { isPassing, rateLimited } from './errors.js';
+import { Backlog } from './backlog.js';
+import { isPassing } from './errors.js';
 import { Feed, type Arrival, type FeedHost } from './feed.js';
-import { idAt, PAGE_SIZE, pageAfter } from './history.js';
+import { idAt, PAGE_SIZE } from './history.js';
 import { persist } from './persist.js';
 import type { Message } from './read-message.js';
 import type { Services } from './services.js';
@@ -16,15 +17,16 @@ export class Inbox implements FeedHost {
   private readonly feeds = new Map<string, Feed>();
   private readonly unlinked = new Feed('unlinked', this);
   private readonly warnings = new RateLimiter(1, 1 / 60);
-  /** Hundreds of chats catching up at once would run into enough 429s to get this address banned. */
-  private readonly reads = new RateLimiter(25, 25);
+  private readonly backlog: Backlog;
   private positionsSet = Promise.resolve();
 
   constructor(
     private readonly services: Services,
     private readonly source: Source,
     private readonly read: (chat: string, message: Message) => Arrival,
-  ) {}
+  ) {
+    this.backlog = new Backlog(services, source.signal);
+  }
 
   isLinked(chat: string): boolean {
     return this.feeds.has(chat);
@@ -87,8 +89,7 @@ export class Inbox implements FeedHost {
     let after = await persist(() => context.state.get<string>(positionKey(chat)), signal);
     try {
       while (after) {
-        const from = after;
-        const page = await persist(() => this.readPage(chat, from), signal, isPassing);
+        const page: Message[] = await this.backlog.page(chat, after);
         const arrivals = page.map((message) => this.read(chat, message));
         if (arrivals.length > 0) await this.store(chat, arrivals);
         after = page[PAGE_SIZE - 1]?.id;
@@ -108,12 +109,6 @@ export class Inbox implements FeedHost {
       { chat },
       'too many Discord events are waiting; dropping edits, reactions and commands',
     );
-  }
-
-  private async readPage(chat: string, after: string): Promise<Message[]> {
-    if (!this.reads.allow()) throw rateLimited(50 + Math.random() * 250, false);
-    const { api, channels } = this.services;
-    return pageAfter(api, await channels.idOf(chat), after, this.source.signal);
   }
 
   /** A chat that was not linked the last time starts from now, whatever its history holds. */

@@ -47,7 +47,9 @@ export function useBridge({ rooms, options, prepare }) {
     for (let count = 0; count < rooms; count++) unused.push(link(discord.addChannel()));
     prepare?.({ discord, config, link });
     rig.bridge = await startBridge(config);
-    await until(() => rig.bridge.logs.some(({ msg, adapter }) => msg === 'connected' && adapter === 'discord'));
+    // From here on, messages come live.
+    const reads = () => discord.requests.filter(({ action, status }) => action === 'history' && status);
+    await until(() => reads().length >= Object.keys(config.rooms).length);
   });
   afterEach(() => void (rig.discord.fault = undefined));
   afterAll(async () => {
