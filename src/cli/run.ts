@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isatty } from 'node:tty';
+import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import type { Logger } from 'pino';
 import { UserError } from '../config/user-error.js';
@@ -13,6 +14,8 @@ const PATIENCE_MS = 5000;
 
 export function define(command: Command): void {
   command.action(async () => {
+    // On a machine with much memory, V8 lets the heap grow fourfold between collections, nearly all of it garbage.
+    setFlagsFromString('--heap-growing-percent=80');
     const config = configOf(command);
     const log = await createLogger(config.log.level);
     surviveStrayErrors(log);
