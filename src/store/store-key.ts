@@ -42,7 +42,9 @@ export async function unlock(redis: Connection, prefix: string, config: Config):
   try {
     sealer.open('format', check);
   } catch {
-    throw new UserError(`The store key in ${source} is not the one that sealed this store. Nothing was changed.`);
+    throw new UserError(
+      `The store key in ${source} is not the one that sealed this store. Put back the one that did. Nothing was changed.`,
+    );
   }
   return sealer;
 }
