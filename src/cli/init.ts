@@ -1,0 +1,108 @@
+import { existsSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import type { Command } from 'commander';
+import { checkSettings } from '../config/check.js';
+import { DEFAULT_FILE, type Config } from '../config/config.js';
+import { loadEnvironment, type Environment } from '../config/environment.js';
+import { domainOf } from '../config/names.js';
+import { normalise } from '../config/normalise.js';
+import { SCHEMA } from '../config/schema.js';
+import { UserError } from '../config/user-error.js';
+import { writeConfiguration, writeSecrets, type Answers } from './init-files.js';
+import { NETWORKS, setUpBot, type Bot, type Network } from './init-networks.js';
+import { askUntil, confirm } from './init-prompt.js';
+
+type Options = Partial<
+  Record<'config' | 'address' | 'publicUrl' | 'dataDir' | `${Network['type']}${'Token' | 'ApiUrl'}`, string> &
+    Record<'yes' | 'force', boolean>
+> & { check: boolean };
+
+const NO_VARIABLES: Environment = () => undefined;
+
+export function define(command: Command): void {
+  command
+    .option('--address <nick@domain>', `the bridge's Salty address (default: ${SCHEMA.address.default})`)
+    .option('--public-url <url>', 'where other machines reach the bridge')
+    .option('--data-dir <folder>', `where it keeps its data (default: ${SCHEMA.dataDir.default})`);
+  for (const { type, name, variable } of NETWORKS) {
+    command
+      .option(`--${type}-token <token>`, `${name}'s bot token; ${variable} keeps it out of the process list`)
+      .option(`--${type}-api-url <url>`, `another server for ${name}'s API`);
+  }
+  command
+    .option('--no-check', 'save the tokens without trying them')
+    .option('-y, --yes', 'ask nothing, as when there is no terminal')
+    .option('--force', 'replace an existing configuration, and tokens in .env')
+    .action(() => init(command.optsWithGlobals<Options>()));
+}
+
+async function init(options: Options): Promise<void> {
+  const file = resolve(options.config ?? (process.env.SALTBRIDGE_CONFIG || DEFAULT_FILE));
+  const folder = dirname(file);
+  const secretsFile = join(folder, '.env');
+  const interactive = !options.yes && process.stdin.isTTY && process.stdout.isTTY;
+  const mayReplace = async (what: string): Promise<void> => {
+    if (options.force || (interactive && (await confirm(`Replace ${what}?`)))) return;
+    throw new UserError(`Nothing was written, since that would replace ${what}. --force allows it.`);
+  };
+
+  if (existsSync(file)) await mayReplace(file);
+  const env = loadEnvironment(folder, process.env);
+  const answers = await collect(options, env, interactive);
+
+  const saved = loadEnvironment(folder, {});
+  const secrets = new Map<string, string>();
+  for (const { network, token } of answers.bots) {
+    const { variable } = network;
+    const inOwnFile = env(`${variable}_FILE`) !== undefined && env(variable) === token;
+    if (inOwnFile || saved(variable) === token) continue;
+    if (saved(variable)) await mayReplace(`${variable} in ${secretsFile}`);
+    secrets.set(variable, token);
+  }
+  writeSecrets(secretsFile, secrets);
+  writeConfiguration(file, answers);
+
+  const saltbridge = process.env.npm_lifecycle_event ? 'npx saltbridge' : 'saltbridge';
+  const flag = options.config ? ` --config ${options.config}` : '';
+  console.log(`
+Wrote ${file}. Secrets belong in ${secretsFile}. Next:
+  ${saltbridge} run${flag}      starts the bridge, and shows how to link a chat
+  ${saltbridge} doctor${flag}   checks the set-up`);
+}
+
+/** A flag or a variable answers its question. */
+async function collect(options: Options, env: Environment, interactive: boolean): Promise<Answers> {
+  const givenAddress = options.address ?? env(SCHEMA.address.env);
+  const dataDir = options.dataDir ?? env(SCHEMA.dataDir.env) ?? SCHEMA.dataDir.default;
+  let { address, publicUrl } = checked({
+    address: givenAddress,
+    publicUrl: options.publicUrl ?? env(SCHEMA.publicUrl.env),
+  });
+  if (interactive && !givenAddress) {
+    console.log('Salty users write to the bridge at its address. One at localhost works on this machine only.');
+    address = await askUntil(`Address [${address}]: `, (answer) => checked({ address: answer }).address);
+  }
+  if (interactive && !publicUrl && domainOf(address) !== 'localhost') {
+    const usual = `https://${domainOf(address)}`;
+    publicUrl = await askUntil(
+      `Public URL [${usual}]: `,
+      (answer) => checked({ publicUrl: answer || usual }).publicUrl,
+    );
+  }
+
+  const bots: Bot[] = [];
+  for (const network of NETWORKS) {
+    const { type, variable } = network;
+    const token = options[`${type}Token`] ?? env(variable);
+    const given = options[`${type}ApiUrl`] ?? env(`SALTBRIDGE_${type.toUpperCase()}_API_URL`);
+    const { apiUrl } = checkSettings({ apiUrl: { type: 'url', doc: '' } }, { apiUrl: given }, type, NO_VARIABLES);
+    const bot = await setUpBot({ network, token, apiUrl, interactive, check: options.check });
+    if (bot) bots.push(bot);
+  }
+  return { address, publicUrl, dataDir, bots };
+}
+
+/** By the daemon's own rules, so that what is written loads. */
+function checked(settings: object): Config {
+  return normalise({ ...checkSettings(SCHEMA, settings, '', NO_VARIABLES), folder: '.', env: NO_VARIABLES });
+}
