@@ -3,18 +3,23 @@ import { Intake } from '../commands/intake.js';
 import { loadCommands } from '../commands/load.js';
 import { Runner } from '../commands/runner.js';
 import type { Config } from '../config/config.js';
+import { guarded } from '../http/admin-guard.js';
 import { ALIVE, readyRoute, UNAVAILABLE } from '../http/health.js';
 import { listen, type Listener } from '../http/listener.js';
 import { mediaRoute } from '../http/media.js';
+import { metricsRoute } from '../http/metrics.js';
+import { statusRoute } from '../http/status-page.js';
 import type { Identity } from '../protocol/keys.js';
 import { loadAdapters } from '../relay/adapter-plugins.js';
 import { Core } from '../relay/core.js';
 import { Directory } from '../relay/directory.js';
+import { recordTraffic } from '../relay/traffic.js';
 import { startUpkeep } from '../relay/upkeep.js';
 import { createSalty } from '../salty/adapter.js';
 import { loadIdentity } from '../salty/identity.js';
 import { inspectRedis } from '../store/inspect.js';
 import { openStorage } from '../store/open.js';
+import { statusReader } from './status-reader.js';
 import { printWelcome } from './welcome.js';
 
 /** What a reload takes from the file. The rest needs a restart. */
@@ -42,6 +47,10 @@ export async function startDaemon(
   const runner = new Runner(core, intake);
   core.lanes.serve('command', runner.handle.bind(runner));
 
+  onStop(recordTraffic(core));
+  const readStatus = statusReader(store, core.directory);
+  const monitoring = [statusRoute(readStatus, config.address), metricsRoute(core, readStatus)];
+
   let ready = false;
   const own = [ALIVE, readyRoute(store), mediaRoute(core.files)];
   const open = async (name: 'http' | 'admin', routes: () => typeof own): Promise<Listener> => {
@@ -56,7 +65,7 @@ export async function startDaemon(
     return listener;
   };
   const http = await open('http', () => [...own, ...core.adapters.routes]);
-  const admin = await open('admin', () => []);
+  const admin = await open('admin', () => monitoring.map((route) => guarded(route, config.admin.token)));
   const listeners = { http: http.url, admin: admin.url };
   await store.set('listeners', listeners);
 

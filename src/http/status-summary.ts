@@ -1,0 +1,59 @@
+import { isUp, laneState, sum, type Status } from './status.js';
+
+export type Tone = 'good' | 'warn' | 'bad' | 'quiet';
+
+export interface Summary {
+  tone: Tone;
+  headline: string;
+  /** Each is a sentence. Commands are in backticks. */
+  troubles: string[];
+}
+
+/** What needs the operator, if anything. */
+export function summarise(status: Status): Summary {
+  const { daemons, storeProblem, warning, adapters, lanes, peers, dead } = status;
+  const down = daemons > 0 ? adapters.filter((adapter) => !isUp(adapter)) : [];
+  const inState = (state: string): number => lanes.filter((lane) => laneState(lane) === state).length;
+  const [paused, retrying] = [inState('paused'), inState('retrying')];
+  const changed = new Set(peers.filter(({ state }) => state === 'key changed').map(({ address }) => address)).size;
+  const troubles = [
+    storeProblem && `${storeProblem}. No new message is accepted.`,
+    ...down.map(({ name, state }) => `${name} is ${state}.`),
+    ...adapters.map((adapter) => adapter.warning && `${adapter.name} has a warning.`),
+    warning,
+    paused > 0 && `${counted(paused, 'lane is', 'lanes are')} paused until the cause is put right.`,
+    retrying > 0 && `${counted(retrying, 'lane is', 'lanes are')} retrying.`,
+    changed > 0 && `${counted(changed, 'peer has', 'peers have')} a new key. See \`saltbridge peer list\`.`,
+    dead.count > 0 && `${counted(dead.count, 'message')} could not be delivered. See \`saltbridge dead list\`.`,
+  ].filter((trouble) => typeof trouble === 'string');
+
+  if (daemons === 0) return { tone: 'bad', headline: 'No daemon is running', troubles };
+  const running = daemons === 1 ? 'Running' : `Running on ${daemons} daemons`;
+  if (troubles.length === 0) return { tone: 'good', headline: `${running}, and all is well`, troubles };
+  const serious = storeProblem !== undefined || down.some(({ state }) => state === 'failing');
+  return { tone: serious ? 'bad' : 'warn', headline: `${running}, and needs attention`, troubles };
+}
+
+export function totals({ traffic, lanes }: Status): Record<'accepted' | 'delivered' | 'waiting', string> {
+  return {
+    accepted: number(sum(traffic, ({ accepted }) => accepted)),
+    delivered: number(sum(traffic, ({ delivered }) => delivered)),
+    waiting: number(sum(lanes, ({ depth }) => depth)),
+  };
+}
+
+/** With commas. `toLocaleString` would page in megabytes of locale data. */
+export function number(value: number): string {
+  return String(value).replace(/\B(?=(\d{3})+$)/g, ',');
+}
+
+export function counted(count: number, one: string, many: string = `${one}s`): string {
+  return `${number(count)} ${count === 1 ? one : many}`;
+}
+
+export function duration(ms: number): string {
+  const seconds = Math.max(0, Math.floor(ms / 1000));
+  if (seconds < 120) return `${seconds} s`;
+  if (seconds < 2 * 3600) return `${Math.floor(seconds / 60)} min`;
+  return seconds < 2 * 86_400 ? `${Math.floor(seconds / 3600)} h` : `${Math.floor(seconds / 86_400)} days`;
+}
