@@ -27,7 +27,8 @@ test('a first start replays no history', async () => {
 test('what was posted while the bridge was down arrives in order, before live messages', async () => {
   const [busy, quiet] = [rig.room(), rig.room()];
   rig.discord.say(busy, 'before');
-  await rig.probe.heard(busy, 'before');
+  // The kill may make the probe hear its last post again, and this makes that post a marker.
+  await rig.heardSoFar(busy);
   await whileDown(() => {
     for (const text of numbered(230)) rig.discord.say(busy, text);
     for (const chat of [quiet, direct]) for (const text of numbered(3)) rig.discord.say(chat, text);
