@@ -57,14 +57,15 @@ export class Broker {
   }
 
   /** Holds the broker's WebSocket open as a doorbell, and shows in the status how polling goes. */
-  async listen({ signal, connected }: Source): Promise<void> {
+  async listen(source: Source): Promise<void> {
+    const { signal } = source;
     const endpoint = await this.endpoint();
     let doorbell: WebSocket | undefined;
     let ringAt = 0;
     try {
       while (!signal.aborted) {
         if (this.trouble) throw this.trouble.failure;
-        connected();
+        source.connected();
         if (!doorbell && Date.now() >= ringAt) {
           ringAt = Date.now() + DOORBELL_RETRY_MS;
           doorbell = (await this.openDoorbell(endpoint)).on('close', () => (doorbell = undefined));

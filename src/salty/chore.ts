@@ -2,7 +2,8 @@ import type { Core } from '../relay/core.js';
 import { errorCode } from '../relay/failure.js';
 import { StoreError } from '../store/errors.js';
 
-const CHECK_MS = 5000;
+const CHECK_MS = 1000;
+const OVERDUE_MS = 2000;
 
 /** Work that a BullMQ job does: on a schedule, and at once when somebody rings. */
 export class Chore {
@@ -21,13 +22,16 @@ export class Chore {
   start(everyMs: number): void {
     const { core, name, signal } = this;
     const schedule = (): void => {
+      this.ranAt = Date.now();
       const scheduling = core.jobs.queue(name).upsertJobScheduler('poll', { every: everyMs });
       scheduling.catch(() => void this.run());
     };
     core.jobs.work(name, () => this.run());
     schedule();
     // A schedule lives in Redis, which can lose it, and it stops while Redis is full.
-    const timer = setInterval(() => Date.now() - this.ranAt > everyMs + CHECK_MS && schedule(), CHECK_MS).unref();
+    const timer = setInterval(() => {
+      if (!this.running && Date.now() - this.ranAt > everyMs + OVERDUE_MS) schedule();
+    }, CHECK_MS).unref();
     signal.addEventListener('abort', () => clearInterval(timer));
     this.ring();
   }
