@@ -1,4 +1,4 @@
-import { Queue, Worker, type ConnectionOptions, type Job } from 'bullmq';
+import { Queue, Worker, type Job } from 'bullmq';
 import { connect, FAIL_FAST, type Connection, type RedisTarget } from './connection.js';
 
 /** The BullMQ queues. A job is only ever a hint that there is work in the store, so none is kept or retried. */
@@ -18,14 +18,15 @@ export class Jobs {
     if (!queue) {
       this.forQueues ??= connect(this.target, FAIL_FAST);
       queue = new Queue(name, {
-        ...this.options(this.forQueues),
+        connection: this.forQueues,
+        prefix: this.prefix,
+        // A check that met an outage would fail the queue for good. Workers need theirs, or they round delays to seconds.
+        skipVersionCheck: true,
         defaultJobOptions: { removeOnComplete: true, removeOnFail: true },
         streams: { events: { maxLen: 10 } },
       });
-      this.queues.set(
-        name,
-        queue.on('error', () => {}),
-      );
+      queue.on('error', () => {});
+      this.queues.set(name, queue);
     }
     return queue;
   }
@@ -33,7 +34,8 @@ export class Jobs {
   work<Data>(name: string, processor: (job: Job<Data>) => Promise<void> | void, concurrency = 1): void {
     this.forWorkers ??= connect(this.target, { maxRetriesPerRequest: null });
     const worker = new Worker<Data>(name, async (job) => processor(job), {
-      ...this.options(this.forWorkers),
+      connection: this.forWorkers,
+      prefix: this.prefix,
       concurrency,
       lockDuration: 6000,
       stalledInterval: 5000,
@@ -51,10 +53,5 @@ export class Jobs {
     await Promise.race([Promise.allSettled(closing), new Promise((resolve) => setTimeout(resolve, 1000).unref())]);
     this.forQueues?.disconnect();
     this.forWorkers?.disconnect();
-  }
-
-  private options(connection: Connection): { connection: ConnectionOptions; prefix: string; skipVersionCheck: true } {
-    // The check would print to the console; the daemon reports the same findings in its log.
-    return { connection, prefix: `${this.prefix}jobs`, skipVersionCheck: true };
   }
 }

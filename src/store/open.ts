@@ -32,7 +32,7 @@ export async function openStorage(
   const connectionName = role === 'daemon' ? DAEMON : undefined;
   const redis = connect(target, { ...FAIL_FAST, enableAutoPipelining: true, connectionName });
   const prefix = `{${config.redis.prefix}}:`;
-  const jobs = new Jobs(target, prefix);
+  const jobs = new Jobs(target, `${prefix}jobs`);
   let stopTending = (): Promise<void> => Promise.resolve();
 
   async function close(): Promise<void> {
