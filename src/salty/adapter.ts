@@ -26,7 +26,7 @@ import { verifySenders } from './verify.js';
 import { Web } from './web.js';
 
 /** The inbox is drained as messages arrive; the poll is for a ring that was lost. */
-const INBOX_POLL_MS = 3000;
+const INBOX_POLL_MS = 5000;
 
 /** Throws `UserError` when the bridge cannot be who the configuration says it is. */
 export async function createSalty(core: Core, context: AdapterContext): Promise<Adapter> {

@@ -2,10 +2,11 @@ import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { formatKey, formatKeyFile, generateIdentity, parseKeyFile, parsePublicKey } from 'saltbridge/protocol';
 import ssbKeys from 'ssb-keys';
-import { expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { loadIdentity } from '../../src/salty/identity.ts';
 import { withStore } from '../salty/scene.js';
 import { createBridge } from '../support/bridge.js';
+import { until } from '../support/wait.js';
 
 async function folder(config) {
   const bridge = await createBridge(config);
@@ -24,20 +25,37 @@ test('the key is made once, shown in both forms, and exported to a private file'
   expect(statSync(bridge.path('saved.key')).mode & 0o777).toBe(0o600);
 });
 
-test('salty.keyFile is imported on first use; an SSB secret replaces it only by force, with the daemon stopped', async () => {
+test('salty.keyFile is imported on first use, however it was saved', async () => {
   const bridge = await folder({ salty: { keyFile: 'bridge.key' } });
-  expect((await bridge.cli(['identity', 'show'])).stderr).toContain('Cannot read the key file');
   const identity = generateIdentity();
-  writeFileSync(bridge.path('bridge.key'), `\ufeff${formatKeyFile({ identity }).replaceAll('\n', '\r\n')}`, 'utf16le');
-  const ssb = ssbKeys.createSync(bridge.path('secret'));
+  await withStore(bridge, async (store, config) => {
+    await expect(loadIdentity(store, config)).rejects.toThrow('Cannot read the key file');
+    const text = `\ufeff${formatKeyFile({ identity }).replaceAll('\n', '\r\n')}`;
+    writeFileSync(bridge.path('bridge.key'), text, 'utf16le');
+    expect(await loadIdentity(store, config)).toEqual(identity);
+  });
+});
 
-  await bridge.start();
-  expect(bridge.output).toContain(formatKey(identity.publicKey));
-  expect((await bridge.cli(['identity', 'import', 'secret'])).stderr).toContain('add --force');
-  expect((await bridge.cli(['identity', 'import', 'secret', '--force'])).stderr).toContain('Stop it');
-  await bridge.stop();
-  expect((await bridge.json('identity', 'import', 'secret', '--force')).multikey).toBe(ssb.id);
-  await bridge.start();
-  expect(bridge.output).toContain(formatKey(parsePublicKey(ssb.id)));
-  expect(bridge.output).toContain('salty.keyFile is ignored');
+describe('an SSB secret file', () => {
+  let bridge, ssb;
+  beforeAll(async () => {
+    bridge = await createBridge({ salty: { keyFile: 'bridge.key' } });
+    writeFileSync(join(bridge.dir, 'bridge.key'), formatKeyFile({ identity: generateIdentity() }));
+    ssb = ssbKeys.createSync(join(bridge.dir, 'secret'));
+    await bridge.start();
+  });
+  afterAll(() => bridge?.close());
+
+  test('does not replace the key without --force, or while the daemon runs', async () => {
+    expect((await bridge.cli(['identity', 'import', 'secret'])).stderr).toContain('add --force');
+    expect((await bridge.cli(['identity', 'import', 'secret', '--force'])).stderr).toContain('Stop it');
+  });
+
+  test('becomes the identity, and the daemon then says that salty.keyFile is ignored', async () => {
+    await bridge.stop();
+    expect((await bridge.json('identity', 'import', 'secret', '--force')).multikey).toBe(ssb.id);
+    await bridge.start();
+    await until(() => bridge.output.includes(formatKey(parsePublicKey(ssb.id))));
+    expect(bridge.output).toContain('salty.keyFile is ignored');
+  });
 });

@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { reportPeers } from '../../src/salty/peer-reports.ts';
 import { startBridge } from '../support/bridge.js';
+import { freePort } from '../support/ports.js';
 import { until } from '../support/wait.js';
 import { fromDana, numbered, startScene } from './scene.js';
 
@@ -31,18 +33,19 @@ test('two daemons relay both ways at once, in order, and use no message key twic
 });
 
 test('one saltbridge talks to another in the spec dialect', async () => {
-  const members = (peer) => ({ room: { members: [`salty:${peer}`, 'probe:room'] } });
-  const [north, south] = await Promise.all([
-    startScene([], { address: 'bridge@north.test', rooms: members('bridge@south.test') }),
-    startScene([], { address: 'bridge@south.test', rooms: members('bridge@north.test') }),
-  ]);
+  const ports = { north: await freePort(), south: await freePort() };
+  const start = (name, other) =>
+    startScene([], {
+      address: `bridge@${name}.test`,
+      http: { port: ports[name] },
+      salty: { hosts: { [`${other}.test`]: `http://127.0.0.1:${ports[other]}` } },
+      rooms: { room: { members: [`salty:bridge@${other}.test`, 'probe:room'] } },
+    });
+  const [north, south] = await Promise.all([start('north', 'south'), start('south', 'north')]);
   onTestFinished(() => Promise.all([north.close(), south.close()]));
-  const hosts = { 'north.test': north.bridge.url, 'south.test': south.bridge.url };
-  for (const { bridge } of [north, south]) bridge.configure({ salty: { hosts } });
-  await Promise.all([north.bridge.restart(), south.bridge.restart()]);
 
   await Promise.all([north.tell('room', 'southwards'), south.tell('room', 'northwards')]);
   await south.probe.heard('room', 'southwards');
   await north.probe.heard('room', 'northwards');
-  expect(await north.bridge.json('peer', 'list')).toMatchObject([{ protocol: 'v2', dialect: 'spec', state: 'ready' }]);
+  expect(await north.withStore(reportPeers)).toMatchObject([{ protocol: 'v2', dialect: 'spec', state: 'ready' }]);
 });
