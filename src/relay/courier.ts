@@ -1,4 +1,5 @@
 import { createHash, randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import type { Adapter, Attempt, Copy } from './adapter.js';
 import type { Running } from './adapters.js';
@@ -11,6 +12,7 @@ import type { Turn } from './turn.js';
 
 const CALL_MS = 60_000;
 const UPLOAD_MS = 600_000;
+const STRAY_RETRY_MS = 250;
 
 interface Progress {
   /** What the calls so far have returned. */
@@ -73,7 +75,7 @@ export class Courier {
     const sendOnce = async (attempt: Attempt): Promise<Copy> => {
       const copy = recentlySent.get(attempt.key) ?? (await this.adapter.send(post, attempt));
       recentlySent.set(attempt.key, copy);
-      if (!this.turn.lease.held) await this.reportStray(post, copy);
+      if (!this.turn.lease.held) await this.reportStray(post, copy, attempt.signal);
       return copy;
     };
     const copy = await this.call(sendOnce, post.files.length > 0 ? UPLOAD_MS : CALL_MS);
@@ -113,9 +115,17 @@ export class Courier {
   }
 
   /** This process stood still in the middle of a send, and whoever took over may have sent the post again. */
-  private async reportStray({ message }: Post, copy: Copy): Promise<void> {
+  private async reportStray({ message }: Post, copy: Copy, signal: AbortSignal): Promise<void> {
     if (!this.adapter.delete) return;
     const stray: Delivery = { kind: 'stray', key: randomUUID(), time: Date.now(), message, copy };
-    await this.core.store.begin().append(this.turn.lane, stray).commit();
+    const tx = this.core.store.begin().evenWhenFull().append(this.turn.lane, stray);
+    // Nobody else knows of this copy, and a connection to Redis may well not have outlasted the standstill.
+    for (;;) {
+      try {
+        return await tx.commit();
+      } catch {
+        await sleep(STRAY_RETRY_MS, undefined, { signal });
+      }
+    }
   }
 }

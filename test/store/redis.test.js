@@ -122,6 +122,26 @@ test('a daemon that stood still cannot commit to a lane that another took over, 
   expect(probe.texts('r-b')).toEqual(['n0', ...numbered(5), 'last']);
 });
 
+test('a late post is withdrawn even if Redis is away when its daemon wakes', async () => {
+  const [redis, probe] = [await own(startRedis()), await own(startProbe())];
+  const [first, second] = [await bridgeOn({ url: redis.url }, probe), await bridgeOn({ url: redis.url }, probe)];
+  await first.start();
+  probe.faults.set('r-b', () => {
+    probe.faults.clear();
+    first.process.kill('SIGSTOP');
+  });
+  const accepted = probe.emit(first, ...numbered(2).map((text) => probe.message('r-a', text)));
+  const late = await probe.heard('r-b', 'n0');
+  await second.start();
+  await probe.heard('r-b', 'n1');
+  await redis.kill();
+  first.process.kill('SIGCONT');
+  await accepted;
+  await until(async () => (await status(first, '/readyz')) === 503);
+  await redis.start();
+  expect((await until(() => probe.calls('r-b', 'delete')[0])).id).toBe(late.id);
+});
+
 test('with Sentinel, messages carry on over a failover', async () => {
   const [master, probe] = [await own(startRedis([...DURABLE, 'repl-diskless-sync-delay 0'])), await own(startProbe())];
   const replica = await own(startRedis([...DURABLE, `replicaof 127.0.0.1 ${master.port}`]));
