@@ -11,7 +11,7 @@ const PROBLEMS = {
   repeated: 'Repeated beyond the bound',
   unexpected: 'Shown where it does not belong',
   reusedKeys: 'Message keys used twice',
-  daemons: 'Crashes, refusals and stalls',
+  daemons: 'Crashes, unexpected errors and stalls',
 };
 
 const atLeast = (least) => (text) => {

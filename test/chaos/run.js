@@ -40,8 +40,15 @@ export async function runChaos(stage, { seed, messages, faults: faultCount, sabo
     faults: faults.past,
     ciphertexts: ciphertextsOf(stage.salty, chats),
   });
-  const daemons = [...faults.crashes, ...traffic.refusals, ...(settled ? [] : ['the lanes did not drain'])];
+  const daemons = [...faults.crashes, ...stage.daemons.flatMap(bugsLoggedBy), ...traffic.refusals];
+  if (!settled) daemons.push('the last messages never came, or the lanes did not drain');
   return { counts, problems: { ...problems, daemons }, faults: faults.past };
+}
+
+/** A daemon survives an error that it did not expect, so only its log shows one. */
+function bugsLoggedBy({ logs }) {
+  const bugs = logs.filter(({ error, cause, msg }) => error || (cause ?? msg).startsWith('unexpected '));
+  return bugs.map((line) => JSON.stringify(line));
 }
 
 class Traffic {
