@@ -43,7 +43,7 @@ figcaption { display: flex; justify-content: space-between; margin-top: 4px; }
 table { width: 100%; margin-top: 4px; border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: 6px 20px 6px 0; text-align: left; vertical-align: top; }
 th { white-space: nowrap; }
-th:first-child { width: 32%; }
+th:first-child { width: 38%; }
 :is(th, td):last-child { padding-right: 0; }
 td { border-top: 1px solid var(--line); overflow: hidden; }
 :is(th, td):not(:first-child, :last-child) { width: 1%; white-space: nowrap; }
