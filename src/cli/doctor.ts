@@ -59,7 +59,7 @@ async function examine(command: Command, seconds: number): Promise<Topic[]> {
     const store = storage?.store;
     const topics = await Promise.all([
       attempt('configuration', seconds, () => checkConfiguration(config, rooms)),
-      stored,
+      Promise.resolve(stored),
       attempt('salty', seconds, () => (store ? checkSalty(store, config, rooms) : [NOT_CHECKED])),
       ...Object.keys(config.adapters).map((name) => attempt(name, seconds, () => checkAdapter(name, config, rooms))),
       attempt('commands', seconds, () => checkCommands(config)),

@@ -1,6 +1,5 @@
 import { checkSettings } from '../config/check.js';
 import type { Config } from '../config/config.js';
-import type { Fields } from '../config/fields.js';
 import { importPlugin } from '../config/plugins.js';
 import { COMMAND, type CommandSettings } from '../config/schema.js';
 import { UserError } from '../config/user-error.js';
@@ -28,7 +27,7 @@ export async function loadCommands(config: Config, identity: () => Promise<Ident
     const plugin = settings.type
       ? await loadPlugin(settings.type, config.folder, path)
       : wrap(settings, config.folder, identity);
-    const checked = checkSettings({ ...plugin.settings, ...COMMAND } as Fields, settings, path, config.env);
+    const checked = checkSettings({ ...plugin.settings, ...COMMAND }, settings, path, config.env);
     const { level, reply, rooms, timeoutSeconds } = settings;
     const late = (): UserError =>
       new UserError(`The command !${name} timed out after ${timeoutSeconds} s, and was stopped.`);

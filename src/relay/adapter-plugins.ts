@@ -22,7 +22,7 @@ export function loadAdapters(config: Config): Promise<ConfiguredAdapter[]> {
   const loading = Object.entries(config.adapters).map(async ([name, given]) => {
     const path = `adapters.${name}`;
     const plugin = await loadPlugin(given.type ?? name, config.folder, path);
-    const settings = checkSettings({ ...plugin.settings, ...ADAPTER } as Fields, given, path, config.env);
+    const settings = checkSettings({ ...plugin.settings, ...ADAPTER }, given, path, config.env);
     const adapter = { name, plugin, settings, pace: given.pace };
     for (const [room, { members }] of Object.entries(config.rooms)) {
       for (const [index, { chat }] of members.entries()) {
