@@ -39,10 +39,10 @@ export async function startDaemon(
   const [adapters, commands] = await Promise.all([loadAdapters(config), loadCommands(config, identity)]);
   const storage = await openStorage(config, 'daemon', (news) => log.info(news));
   onStop(() => storage.close());
-  const { store, jobs } = storage;
+  const { store } = storage;
   for (const { text, fix } of (await inspectRedis(store)).risks) log.warn(`${text} ${fix}`);
 
-  const core = new Core(store, jobs, await Directory.load(store, config), log);
+  const core = new Core(store, await storage.openJobs(), await Directory.load(store, config), log);
   const intake = (core.router.interceptor = new Intake(core, commands));
   const runner = new Runner(core, intake);
   core.lanes.serve('command', runner.handle.bind(runner));

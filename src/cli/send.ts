@@ -16,16 +16,12 @@ export function define(command: Command): void {
     .option(...JSON_OPTION)
     .action(async (name: string, words: string[]) => {
       const text = await readText(words);
-      await withStorage(command, async ({ store, jobs }, config) => {
+      await withStorage(command, async (storage, config) => {
+        const { store } = storage;
         const { rooms } = await Directory.load(store, config);
         const room = rooms.get(name.trim().toLowerCase());
-        if (!room)
-          throw new UserError(
-            `There is no room "${name}".${suggestion(
-              name,
-              rooms.shared.map(({ name }) => name),
-            )}`,
-          );
+        const known = rooms.shared.map(({ name }) => name);
+        if (!room) throw new UserError(`There is no room "${name}".${suggestion(name, known)}`);
 
         const tx = store.begin();
         const delivery = notice(text);
@@ -33,6 +29,7 @@ export function define(command: Command): void {
         store.lanes.on('full', (lane) => console.error(`${lane} is full, so it does not get this one.`));
         await tx.needsSpaceIn(lanes).commit();
         // Only a hint: the daemon's sweep finds the lanes within a second anyway.
+        const jobs = await storage.openJobs();
         await jobs
           .queue(LANE_QUEUE)
           .addBulk(lanes.map((data) => ({ name: 'wake', data })))

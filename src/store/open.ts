@@ -1,7 +1,7 @@
 import type { Config } from '../config/config.js';
 import { UserError } from '../config/user-error.js';
 import { connect, FAIL_FAST, type Connection, type RedisTarget } from './connection.js';
-import { Jobs } from './jobs.js';
+import type { Jobs } from './jobs.js';
 import { ManagedRedis } from './managed.js';
 import { unlock } from './store-key.js';
 import { Store } from './store.js';
@@ -11,7 +11,8 @@ const REWRITE_MS = 3_600_000;
 
 export interface Storage {
   store: Store;
-  jobs: Jobs;
+  /** Loads BullMQ, which takes longer than most commands do. Call it once. */
+  openJobs(): Promise<Jobs>;
   close(): Promise<void>;
 }
 
@@ -32,12 +33,17 @@ export async function openStorage(
   const connectionName = role === 'daemon' ? DAEMON : undefined;
   const redis = connect(target, { ...FAIL_FAST, enableAutoPipelining: true, connectionName });
   const prefix = `{${config.redis.prefix}}:`;
-  const jobs = new Jobs(target, `${prefix}jobs`);
+  let jobs: Jobs | undefined;
   let stopTending = (): Promise<void> => Promise.resolve();
+
+  async function openJobs(): Promise<Jobs> {
+    const { Jobs } = await import('./jobs.js');
+    return (jobs = new Jobs(target, `${prefix}jobs`));
+  }
 
   async function close(): Promise<void> {
     await stopTending();
-    await jobs.close();
+    await jobs?.close();
     if (managed && (started || role === 'daemon')) await shutDown(managed, redis, role === 'daemon' ? 1 : 0);
     redis.disconnect();
   }
@@ -47,7 +53,7 @@ export async function openStorage(
     const sealer = await unlock(redis, prefix, config);
     if (managed && role === 'daemon') stopTending = tend(managed, redis, announce);
     const { laneLength, laneMegabytes } = config.limits;
-    return { store: new Store(redis, prefix, sealer, [laneLength, laneMegabytes * 2 ** 20]), jobs, close };
+    return { store: new Store(redis, prefix, sealer, [laneLength, laneMegabytes * 2 ** 20]), openJobs, close };
   } catch (error) {
     await close();
     throw error;

@@ -77,6 +77,7 @@ describe('one daemon', () => {
   test('formatting, a reply, an edit, a reaction, a file and a delete cross between the networks', async () => {
     const { discord, telegram } = stage;
     const { channel, group } = talk;
+    const [reader] = talk.peers;
     const onDiscord = (text) => until(() => discord.posts(channel).find(({ content }) => content.includes(text)));
 
     const question = discord.say(channel, 'Lunch at **noon**?');
@@ -92,11 +93,14 @@ describe('one daemon', () => {
       new RegExp(`^> .*Lunch at noon.*/${channel}/${question.id}.*\nToo [*_]early[*_]$`),
     );
 
+    // A quote shows the words as they are when it is delivered.
+    await reader.heard('early');
     discord.edit(question, 'Lunch at **one**?');
     await until(() => copy.text === 'Dana (Discord): Lunch at one?');
 
     telegram.react(copy, '👍');
     await until(() => discord.botReactions(question).includes('👍'));
+    await reader.heard('👍');
     discord.react(answerCopy, '🔥');
     await until(() => answer.botReaction === '🔥');
 
@@ -110,10 +114,10 @@ describe('one daemon', () => {
     const [order] = (await onDiscord('My order')).attachments;
     expect([order.filename, String(discord.contentOf(order))]).toEqual(['order.txt', 'bread']);
 
+    await reader.heard('My order');
     discord.delete(question);
     await until(() => !telegram.posts(group).includes(copy));
 
-    const [reader] = talk.peers;
     await reader.heard('deleted');
     expect(reader.texts).toEqual([
       'Dana (Discord): Lunch at **noon**?',
