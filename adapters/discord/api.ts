@@ -8,6 +8,7 @@ export interface Call {
   body?: object;
   files?: Upload[];
   query?: Record<string, string | undefined>;
+  /** Must be a short-lived one, since the library never takes its listener off. */
   signal?: AbortSignal;
 }
 
@@ -39,10 +40,6 @@ export class Api {
 
   async call<T>(method: `${RequestMethod}`, route: `/${string}`, call: Call = {}): Promise<T> {
     const { body, files, query, signal } = call;
-    // The library never takes its listener off a signal, so it gets one that lasts for this call only.
-    const controller = new AbortController();
-    const abort = (): void => controller.abort();
-    signal?.addEventListener('abort', abort);
     try {
       signal?.throwIfAborted();
       // The library forgets the token after a single 401.
@@ -51,7 +48,7 @@ export class Api {
         fullRoute: route,
         auth: !/^\/(webhooks|interactions)\//.test(route),
         query: query && new URLSearchParams(Object.entries(query).filter(hasValue)),
-        signal: controller.signal,
+        signal,
         ...(files?.length ? { ...multipart(body, files), passThroughBody: true } : { body }),
       });
       if (answer instanceof ArrayBuffer && answer.byteLength > 0) {
@@ -60,8 +57,6 @@ export class Api {
       return answer as T;
     } catch (error) {
       throw toFailure(error);
-    } finally {
-      signal?.removeEventListener('abort', abort);
     }
   }
 

@@ -23,7 +23,7 @@ export class Backlog {
   /** Outlasts outages, and rejects when the bot may not read the chat. */
   async page(chat: string, after: string): Promise<Message[]> {
     const { api, channels } = this.services;
-    const read = async (): Promise<Message[]> => pageAfter(api, await channels.idOf(chat), after, this.signal);
+    const read = async (): Promise<Message[]> => pageAfter(api, await channels.idOf(chat), after);
     const page = await this.paced(read, isPassing);
     for (const message of page) if (!message.author.bot) message.member = await this.member(chat, message.author.id);
     return page;
@@ -41,7 +41,7 @@ export class Backlog {
   private async askFor(chat: string, user: string): Promise<Partial<APIGuildMember>> {
     const { api, channels } = this.services;
     const { guild } = await channels.of(chat);
-    return guild ? api.call('GET', `/guilds/${guild}/members/${user}`, { signal: this.signal }) : {};
+    return guild ? api.call('GET', `/guilds/${guild}/members/${user}`) : {};
   }
 
   private paced<T>(work: () => Promise<T>, worthRepeating: (error: unknown) => boolean): Promise<T> {

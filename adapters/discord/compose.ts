@@ -26,9 +26,10 @@ export function webhookContent(post: Post, channel: Channel): string {
   return renderMarkup(lines(styled('quote', concat(words, ' ', jump)), text));
 }
 
-/** Which way a post goes is not known until it is sent, so it has to fit both. */
+/** Which way a post goes is not known until it is sent, so it has to fit both. Only a quote makes a webhook's longer. */
 export function measure(post: Post): number {
-  return Math.max(botContent(post).length, post.author ? webhookContent(post, LONGEST_CHANNEL).length : 0);
+  const quoting = post.author && post.replyTo ? webhookContent(post, LONGEST_CHANNEL) : '';
+  return Math.max(botContent(post).length, quoting.length);
 }
 
 export function withoutFiles(post: Post): Post {

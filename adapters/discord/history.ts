@@ -4,7 +4,7 @@ import type { Api } from './api.js';
 export const PAGE_SIZE = 100;
 
 /** The messages that follow an id, oldest first. A page that is not full is the last. */
-export async function pageAfter(api: Api, channel: string, after: string, signal: AbortSignal): Promise<APIMessage[]> {
+export async function pageAfter(api: Api, channel: string, after: string, signal?: AbortSignal): Promise<APIMessage[]> {
   const query = { after, limit: String(PAGE_SIZE) };
   const page = await api.call<APIMessage[]>('GET', `/channels/${channel}/messages`, { query, signal });
   return page.sort((a, b) => (BigInt(a.id) < BigInt(b.id) ? -1 : 1));

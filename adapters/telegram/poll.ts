@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { TelegramApiError } from 'node-telegram-bot-api';
 import { Failure, errorCode, isFailure, type AdapterContext, type Source } from 'saltbridge/adapter';
 import { collect, type Arrival, type Held } from './albums.js';
@@ -60,6 +60,8 @@ class Poll {
     this.source.connected();
     while (!this.source.signal.aborted) {
       position = await this.store(updates, position);
+      // Lets the deliveries that this has started go out ahead of the next poll.
+      await setImmediate();
       const last = updates.at(-1);
       updates = await this.fetch(last && last.update_id + 1, position.held.length > 0 ? 1 : LONG_POLL_SECONDS);
     }

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import type { AdapterContext } from 'saltbridge/adapter';
 import type { AlertGroup } from './formats/format.js';
 
@@ -33,23 +33,23 @@ export async function placeAlerts(
   body: string,
   givenId: string | undefined,
 ): Promise<Place> {
-  const key = `alerts:${hash(hook, group.key)}`;
+  const key = `alerts:${digestOf(hook, group.key)}`;
   const last = await state.get<History>(key);
-  const [digest, time] = [hash(body), Date.now()];
+  const [digest, time] = [digestOf(body), Date.now()];
   if (last?.digest === digest && (givenId ? givenId === last.id : time - last.time < RETRY_WINDOW_MS)) return last;
 
   // Not random, so that two copies which arrive at the same moment agree on it.
-  const id = givenId ?? hash(digest, last?.id, Math.floor(time / RETRY_WINDOW_MS));
+  const id = givenId ?? digestOf(digest, last?.id, Math.floor(time / RETRY_WINDOW_MS));
   const announced = new Map(last?.announced);
-  const resolved = group.resolved.map((alert) => hash(alert));
+  const resolved = group.resolved.map((alert) => digestOf(alert));
   const answers = resolved.map((alert) => announced.get(alert)).find(Boolean);
   for (const alert of resolved) announced.delete(alert);
-  for (const alert of group.firing.map((alert) => hash(alert))) announced.set(alert, announced.get(alert) ?? id);
+  for (const alert of group.firing.map((alert) => digestOf(alert))) announced.set(alert, announced.get(alert) ?? id);
   const history: History = { id, answers, digest, time, announced: [...announced].slice(-MAX_FIRING) };
   await state.set(key, history, KEEP_MS);
   return history;
 }
 
-function hash(...parts: unknown[]): string {
-  return createHash('sha256').update(JSON.stringify(parts)).digest('base64url').slice(0, 22);
+function digestOf(...parts: unknown[]): string {
+  return hash('sha256', JSON.stringify(parts), 'base64url').slice(0, 22);
 }

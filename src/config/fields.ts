@@ -38,4 +38,6 @@ type Value<F> = F extends { type: 'section'; fields: infer Inner }
 type AlwaysSet = { required: true } | { default: unknown } | { type: 'section' | 'map' | 'list' };
 
 /** The checked values of fields that were declared `as const`. */
-export type Settings<F> = { -readonly [K in keyof F]: Value<F[K]> | (F[K] extends AlwaysSet ? never : undefined) };
+export type Settings<F> = string extends keyof F
+  ? Record<string, unknown>
+  : { -readonly [K in keyof F]: Value<F[K]> | (F[K] extends AlwaysSet ? never : undefined) };

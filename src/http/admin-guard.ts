@@ -1,4 +1,4 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { hash, timingSafeEqual } from 'node:crypto';
 import { isLoopback } from '../config/normalise.js';
 import type { HttpResponse, Route } from '../relay/route.js';
 
@@ -44,5 +44,5 @@ function secretIn(authorization: string): Buffer | undefined {
 }
 
 function digest(secret: Buffer): Buffer {
-  return createHash('sha256').update(secret).digest();
+  return hash('sha256', secret, 'buffer');
 }

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import type { Route } from '../relay/route.js';
 import { StoreError } from '../store/errors.js';
 import { Html, html } from './html.js';
@@ -8,7 +8,7 @@ import { chart } from './status-chart.js';
 import { number, summarise, totals, type Summary } from './status-summary.js';
 import { oneLine, tablesOf, type Row, type Table } from './status-tables.js';
 
-const hashOf = (source: string): string => `'sha256-${createHash('sha256').update(source).digest('base64')}'`;
+const hashOf = (source: string): string => `'sha256-${hash('sha256', source, 'base64')}'`;
 
 const HEADERS = {
   'content-type': 'text/html; charset=utf-8',

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { ProtocolError } from './errors.js';
 
 const MAX_LENGTH = 254;
@@ -26,5 +26,5 @@ export function isAddress(text: string): boolean {
 
 /** The `<hash>` of `/.well-known/salty/<hash>.json`. */
 export function addressHash(address: string): string {
-  return createHash('sha256').update(parseAddress(address)).digest('hex');
+  return hash('sha256', parseAddress(address), 'hex');
 }

@@ -1,5 +1,5 @@
 // The Secure Scuttlebutt datatypes: multikey, multifeed, multihash and multibox. Each has exactly one spelling.
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { decodeBase64, toBuffer } from './bytes.js';
 import { ProtocolError } from './errors.js';
 
@@ -47,7 +47,7 @@ export function parseMultifeed(text: string): Multifeed {
 
 /** The name of `content`: `%….sha256` for a message, `&….sha256` for a blob. */
 export function multihash(target: HashTarget, content: Uint8Array | string): string {
-  return formatMultihash(target, createHash('sha256').update(content).digest());
+  return formatMultihash(target, hash('sha256', content, 'buffer'));
 }
 
 export function formatMultihash(target: HashTarget, digest: Uint8Array): string {

@@ -1,4 +1,4 @@
-import { createHash, randomUUID } from 'node:crypto';
+import { hash, randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import type { Adapter, Attempt, Copy } from './adapter.js';
@@ -92,9 +92,7 @@ export class Courier {
     this.saved = index;
     await this.core.pacer.take(running, this.id);
 
-    const key = createHash('sha256')
-      .update(`${turn.lane} ${turn.job.key} ${progress.batch} ${index}`)
-      .digest('base64url');
+    const key = hash('sha256', `${turn.lane} ${turn.job.key} ${progress.batch} ${index}`, 'base64url');
     const attempt = {
       key: key.slice(0, 22),
       uncertain: 'uncertain' in turn.state,

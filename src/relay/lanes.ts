@@ -4,11 +4,12 @@ import type { Logger } from 'pino';
 import { StoreError } from '../store/errors.js';
 import type { Jobs } from '../store/jobs.js';
 import { Lease, LEASE_MS } from '../store/lease.js';
+import type { Head } from '../store/script.js';
 import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';
 import { errorCode, Failure } from './failure.js';
 import { judge, rest } from './retry-policy.js';
-import { Turn, type Head } from './turn.js';
+import { Turn } from './turn.js';
 
 export const LANE_QUEUE = 'lanes';
 const MAX_ACTIVE = 1000;
@@ -41,6 +42,10 @@ export class Lanes {
 
   start(): void {
     this.running = true;
+    // Saves a message on a quiet bridge a second commit before it is sent.
+    this.store.offerLease = (lane, index) =>
+      this.running && this.active.size + index < KEEP_LOCAL ? new Lease(this.store, lane) : undefined;
+    this.store.lanes.on('claimed', (lease, head) => this.track(this.drain(lease, head)));
     this.store.lanes.on('due', (lane) => {
       if (this.alone || this.active.size < KEEP_LOCAL) this.work(lane);
       else this.wakeAnyDaemon(lane, 0);
@@ -76,7 +81,11 @@ export class Lanes {
   private work(lane: string): void {
     if (!this.running) return;
     if (this.active.size >= MAX_ACTIVE) return void (this.behind = true);
-    const work: Promise<void> = this.drain(lane).finally(() => {
+    this.track(this.drain(new Lease(this.store, lane)));
+  }
+
+  private track(draining: Promise<void>): void {
+    const work: Promise<void> = draining.finally(() => {
       this.active.delete(work);
       if (!this.behind || this.active.size > MAX_ACTIVE * 0.9) return;
       this.behind = false;
@@ -85,14 +94,10 @@ export class Lanes {
     this.active.add(work);
   }
 
-  private async drain(lane: string): Promise<void> {
-    const lease = new Lease(this.store, lane);
+  private async drain(lease: Lease, claimed?: Head): Promise<void> {
+    const lane = lease.name;
     try {
-      let head = await this.store
-        .begin()
-        .evenWhenFull()
-        .op(['claim', lane, lease.token, LEASE_MS])
-        .commit<Head | null>();
+      let head = claimed ?? (await this.claim(lease));
       lease.keep();
       while (head) head = await this.take(new Turn(this.store, lane, lease, head));
       lease.forget();
@@ -102,6 +107,10 @@ export class Lanes {
       else this.log.error({ lane, error: errorCode(error) }, 'a lane stopped');
       await lease.release();
     }
+  }
+
+  private claim({ name, token }: Lease): Promise<Head | null> {
+    return this.store.begin().evenWhenFull().op(['claim', name, token, LEASE_MS]).commit<Head | null>();
   }
 
   private async take(turn: Turn<never>): Promise<Head | null> {

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { multihash } from '../protocol/ssb.js';
 import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';
@@ -50,7 +50,7 @@ export function aliasKey(chat: string, id: string): string {
 
 /** Tells whether a text has changed. Keep it sealed: a short text can be guessed from it. */
 export function digestOf(text: RichText): string {
-  return createHash('sha256').update(JSON.stringify(text)).digest('base64').slice(0, 12);
+  return hash('sha256', JSON.stringify(text), 'base64').slice(0, 12);
 }
 
 /** Which posts in which chats are the same message. Everything here expires. */

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { splitChat } from '../config/names.js';
 import type { Transaction } from '../store/transaction.js';
@@ -14,7 +14,7 @@ const DAY_MS = 24 * HOUR_MS;
 
 /** Does `write` unless it was done for this topic within `ms`, on any daemon. */
 export function onceEvery(tx: Transaction, ms: number, topic: string, write: () => void): void {
-  const key = `told:${createHash('sha256').update(topic).digest('base64url').slice(0, 22)}`;
+  const key = `told:${hash('sha256', topic, 'base64url').slice(0, 22)}`;
   tx.unless([key], () => {
     tx.call('SET', key, 1, 'PX', ms);
     write();

@@ -1,4 +1,4 @@
-import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
+import { createHmac, hash, timingSafeEqual } from 'node:crypto';
 
 /** `sha256=<hex HMAC>`, the form that GitHub uses and that the bridge puts in `X-Saltbridge-Signature`. */
 export function signatureOf(body: Uint8Array | string, secret: string): string {
@@ -7,6 +7,6 @@ export function signatureOf(body: Uint8Array | string, secret: string): string {
 
 /** Compares in constant time. Hashing first hides the length too. */
 export function sameSecret(given: string, expected: string): boolean {
-  const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
+  const digest = (text: string): Buffer => hash('sha256', text, 'buffer');
   return timingSafeEqual(digest(given), digest(expected));
 }

@@ -1,10 +1,8 @@
 import type { Lease } from '../store/lease.js';
+import type { Head } from '../store/script.js';
 import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';
 import { Failure, type Outcome } from './failure.js';
-
-/** As the commit script gives it: the first entry of a lane, the lane's length, and its state as a flat list. */
-export type Head = [id: string, entry: string, depth: number, state: string[]];
 
 export interface LaneState {
   /** An earlier attempt at the first entry may have had its effect. */

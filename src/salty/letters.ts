@@ -1,5 +1,5 @@
 // What can be learnt from an inbox message without a session and without discovery.
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { toBuffer } from '../protocol/bytes.js';
 import { ProtocolError } from '../protocol/errors.js';
 import { formatKey } from '../protocol/keys.js';
@@ -56,7 +56,7 @@ export function isInSession({ message }: Letter): boolean {
 }
 
 export function digest(content: Uint8Array | string): string {
-  return createHash('sha256').update(content).digest('base64url').slice(0, 22);
+  return hash('sha256', content, 'base64url').slice(0, 22);
 }
 
 function openSigned(body: Uint8Array, to: string, roster: Roster): Pick<Letter, 'from' | 'key' | 'message'> {

@@ -45,9 +45,13 @@ function create(target: RedisTarget, given: RedisOptions): Connection {
     ...given,
   };
   if (cluster.length > 0) {
-    const { enableOfflineQueue = true, enableAutoPipelining = false, lazyConnect, ...redisOptions } = options;
-    const shared = { enableOfflineQueue, enableAutoPipelining, lazyConnect };
-    return new Cluster(cluster.map(node), { ...shared, clusterRetryStrategy: retryStrategy, redisOptions });
+    const { enableOfflineQueue = true, lazyConnect, ...redisOptions } = options;
+    return new Cluster(cluster.map(node), {
+      enableOfflineQueue,
+      lazyConnect,
+      clusterRetryStrategy: retryStrategy,
+      redisOptions,
+    });
   }
   if (sentinels.length === 0) return new Redis(url ?? '', options);
   return new Redis({

@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { existsSync, lstatSync, mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createConnection } from 'node:net';
 import { join } from 'node:path';
@@ -80,7 +80,7 @@ function socketPath(folder: string): string {
   const inFolder = join(folder, 'redis.sock');
   if (Buffer.byteLength(inFolder) < 100) return inFolder;
   // Not TMPDIR, which may be long too, and may differ between two terminals.
-  const short = `/tmp/saltbridge-${createHash('sha256').update(folder).digest('hex').slice(0, 16)}`;
+  const short = `/tmp/saltbridge-${hash('sha256', folder, 'hex').slice(0, 16)}`;
   mkdirSync(short, { recursive: true, mode: 0o700 });
   const { uid, mode } = lstatSync(short);
   if (uid !== process.getuid?.() || mode & 0o077) throw new UserError(`${short} is not private. Remove it.`);

@@ -31,7 +31,7 @@ export async function openStorage(
   const started = await managed?.ensure();
   const target: RedisTarget = managed ? { url: managed.socket } : config.redis;
   const connectionName = role === 'daemon' ? DAEMON : undefined;
-  const redis = connect(target, { ...FAIL_FAST, enableAutoPipelining: true, connectionName });
+  const redis = connect(target, { ...FAIL_FAST, connectionName });
   const prefix = `{${config.redis.prefix}}:`;
   let jobs: Jobs | undefined;
   let stopTending = (): Promise<void> => Promise.resolve();

@@ -1,3 +1,6 @@
+/** The first entry of a lane, the lane's length, and its state as a flat list. */
+export type Head = [id: string, entry: string, depth: number, state: string[]];
+
 /**
  * The one script behind every write. It takes the key prefix, the time, a list of checks and a list of operations.
  * It answers the name of the first check that failed, having written nothing, or else each operation's result.
@@ -50,7 +53,8 @@ function ops.bury(lane, entry, cause)
   return call('XADD', prefix .. 'dead', 'MAXLEN', MAX_DEAD, '*', 'lane', lane, 'entry', entry, 'cause', cause)
 end
 
-function ops.append(lane, entry, maxLength, maxBytes)
+-- With a token, a lane that was idle is claimed as well.
+function ops.append(lane, entry, maxLength, maxBytes, token, leaseMs)
   if full(lane, maxLength, maxBytes) then
     -- Half of the list at most, so that one dead chat cannot push out the letters of the others.
     if call('XLEN', prefix .. 'dead') < MAX_DEAD / 2 then ops.bury(lane, entry, 'the lane is full') end
@@ -60,7 +64,7 @@ function ops.append(lane, entry, maxLength, maxBytes)
   call('HINCRBY', state(lane), 'bytes', #entry)
   if call('ZADD', pending, 'NX', now, lane) == 0 then return 'queued' end
   call('PERSIST', state(lane))
-  return 'due'
+  return token and ops.claim(lane, token, leaseMs) or 'due'
 end
 
 function ops.revive(id, maxLength, maxBytes)

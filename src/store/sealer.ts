@@ -1,4 +1,4 @@
-import { createHash, randomFillSync } from 'node:crypto';
+import { hash, randomFillSync } from 'node:crypto';
 import { Packr } from 'msgpackr';
 import sodium from '../protocol/sodium.js';
 import { formatMultibox, parseMultibox } from '../protocol/ssb.js';
@@ -18,7 +18,7 @@ export class Sealer {
   }
 
   deriveKey(purpose: string): Uint8Array {
-    return createHash('sha256').update(`saltbridge ${purpose}\0${this.secret}`).digest();
+    return hash('sha256', `saltbridge ${purpose}\0${this.secret}`, 'buffer');
   }
 
   seal(place: string, value: unknown): string {

@@ -1,7 +1,8 @@
 import { EventEmitter } from 'node:events';
 import type { Connection } from './connection.js';
 import { ConflictError, storeError } from './errors.js';
-import { COMMIT_SCRIPT } from './script.js';
+import type { Lease } from './lease.js';
+import { COMMIT_SCRIPT, type Head } from './script.js';
 import type { Sealer } from './sealer.js';
 import { Transaction, versionOf } from './transaction.js';
 
@@ -15,8 +16,10 @@ type Scripted = Connection & { commit(prefix: string, now: number, checks: strin
 
 /** Sealed values in Redis. Every method throws `StoreError` while Redis is away. */
 export class Store {
-  /** What this process's commits did to lanes: one needs a worker now, or one had no space. */
-  readonly lanes = new EventEmitter<{ due: [lane: string]; full: [lane: string] }>();
+  /** What this process's commits did to lanes: one needs a worker now, was claimed for one, or had no space. */
+  readonly lanes = new EventEmitter<{ due: [lane: string]; claimed: [Lease, Head]; full: [lane: string] }>();
+  /** Asked for a commit's `index`th entry. With a lease, the same commit claims the lane if that was idle. */
+  offerLease?: (lane: string, index: number) => Lease | undefined;
 
   constructor(
     private readonly redis: Connection,

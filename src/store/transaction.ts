@@ -1,5 +1,6 @@
 import { ConflictError, LeaseLostError, StoreError } from './errors.js';
-import type { Lease } from './lease.js';
+import { LEASE_MS, type Lease } from './lease.js';
+import type { Head } from './script.js';
 import type { Store } from './store.js';
 
 type Step = [name: string, ...args: unknown[]];
@@ -14,6 +15,7 @@ export class Transaction {
   private readonly checks: Step[] = [];
   private readonly ops: Step[] = [];
   private readonly listeners: [index: number, listener: (result: unknown) => void][] = [];
+  private appended = 0;
 
   constructor(private readonly store: Store) {}
 
@@ -69,7 +71,12 @@ export class Transaction {
   /** Seals a job and puts it at the end of a lane. */
   append(lane: string, job: unknown): this {
     const entry = this.store.sealer.seal(`lane:${lane}`, job);
-    return this.op(['append', lane, entry, ...this.store.laneLimits], (result) => this.announce(lane, result));
+    const lease = this.store.offerLease?.(lane, this.appended++);
+    const claim = lease ? [lease.token, LEASE_MS] : [];
+    return this.op(['append', lane, entry, ...this.store.laneLimits, ...claim], (result) => {
+      if (lease && Array.isArray(result)) this.store.lanes.emit('claimed', lease, result as Head);
+      else this.announce(lane, result);
+    });
   }
 
   /** Ends a lane's wait, because what it waited for has happened. */

@@ -1,6 +1,9 @@
 // Salty peers and Discord. The peers' own encryption is done before the clock starts; their decryption is on it.
 import { range, textFor, withStage } from './stage.js';
 
+/** Past 5,000 the daemon would read Discord's history instead, which these fakes do not keep. */
+const IN_FLIGHT = 2000;
+
 async function startPeers(stage, count, kind, members) {
   const peers = range(count).map((index) => stage.salty.peer(`peer${index}`, { kind }));
   await stage.startDaemon(members(peers));
@@ -34,8 +37,9 @@ async function inbound(stage, peers, count) {
 }
 
 function outbound(stage, channels, count, copies = 1) {
-  const say = (index) => stage.discord.say(channels[index % channels.length], textFor(index));
-  return stage.measure(stage.salty, count * copies, () => range(count).forEach(say));
+  let said = 0;
+  const say = () => said < count && stage.discord.say(channels[said % channels.length], textFor(said++));
+  return stage.measure(stage.salty, count * copies, () => range(IN_FLIGHT).forEach(say), say);
 }
 
 function bothWays({ peers: rooms, count, kind = 'spec', delayMs = 0 }) {

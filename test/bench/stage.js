@@ -9,7 +9,7 @@ import { startTelegram } from '../fakes/telegram.js';
 import { startBridge } from '../support/bridge.js';
 import { until } from '../support/wait.js';
 
-const PATIENCE_MS = 300_000;
+const PATIENCE_MS = 30_000;
 /** `PROFILE=folder` writes a CPU profile of each daemon there. */
 const NODE_ARGS = process.env.PROFILE ? ['--cpu-prof', `--cpu-prof-dir=${process.env.PROFILE}`] : [];
 
@@ -71,14 +71,18 @@ class Stage {
   }
 
   /** Calls `send`, and waits until `count` posts have reached `fake`. */
-  async measure(fake, count, send) {
+  async measure(fake, count, send, onPost) {
     const cpu = cpuMs(this.pid);
     const redisCpu = this.bridge && cpuMs(this.bridge.redisPid);
     const started = performance.now();
     let [arrived, timer] = [0];
     const all = new Promise((resolve, reject) => {
-      fake.onPost = () => ++arrived === count && resolve(performance.now());
       timer = setTimeout(() => reject(new Error(`Only ${arrived} of ${count} arrived`)), PATIENCE_MS);
+      fake.onPost = () => {
+        timer.refresh();
+        if (++arrived === count) resolve(performance.now());
+        onPost?.();
+      };
     });
     const [ended] = await Promise.all([all, send()]).finally(() => clearTimeout(timer));
     return {

@@ -1,5 +1,5 @@
 // The header packet of a signcrypted message: the payload key, boxed for each recipient, and the sender's key.
-import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
+import { createHmac, hash, timingSafeEqual } from 'node:crypto';
 import { equalBytes, type Random, secureRandom, toBuffer } from '../bytes.js';
 import { attempt, ProtocolError } from '../errors.js';
 import { type Identity, KEY_BYTES } from '../keys.js';
@@ -91,7 +91,7 @@ export function* openHeader(keys: OpenOptions): Parser<Header> {
 }
 
 export function sha512(bytes: Uint8Array): Uint8Array {
-  return createHash('sha512').update(bytes).digest();
+  return hash('sha512', bytes, 'buffer');
 }
 
 function* readFields(): Parser<Fields> {
