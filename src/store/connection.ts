@@ -22,12 +22,28 @@ export const FAIL_FAST: RedisOptions = {
   socketTimeout: 10_000,
 };
 
+/** A handful of commits: Redis works on these while the next are made. */
+const GATHERED_BYTES = 6000;
+
 /** Reconnects for as long as it is open. */
 export function connect(target: RedisTarget, options: RedisOptions): Connection {
   const connection = create(target, options);
   // Whoever sends a command hears of the trouble. Without a listener, ioredis prints every failed attempt.
   connection.on('error', () => {});
   return connection;
+}
+
+/**
+ * Makes the commands of this turn of the event loop leave in one write, so that Redis also syncs them together.
+ * Auto-pipelining would hold each batch until the one before is answered, and busy lanes would move in convoy.
+ */
+export function gatherWrites(connection: Connection): void {
+  if (connection instanceof Cluster || connection.status !== 'ready') return;
+  const { stream } = connection;
+  if (stream.writableLength > GATHERED_BYTES) stream.uncork();
+  if (stream.writableCorked) return;
+  stream.cork();
+  setImmediate(() => stream.uncork());
 }
 
 function create(target: RedisTarget, given: RedisOptions): Connection {

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import type { Connection } from './connection.js';
+import { gatherWrites, type Connection } from './connection.js';
 import { ConflictError, storeError } from './errors.js';
 import type { Lease } from './lease.js';
 import { COMMIT_SCRIPT, type Head } from './script.js';
@@ -79,6 +79,7 @@ export class Store {
   /** Any other read. `key` is the name with its prefix. */
   async query<T>(name: string, read: (redis: Connection, key: string) => Promise<T>): Promise<T> {
     try {
+      gatherWrites(this.redis);
       return await read(this.redis, this.prefix + name);
     } catch (error) {
       throw storeError(error);

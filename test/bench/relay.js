@@ -38,7 +38,7 @@ async function latencies(stage, count = 900) {
   return { p50: percentile(times.slice(count / 3), 0.5), p99: percentile(times.slice(count / 3), 0.99) };
 }
 
-export const slowApi = () => throughput(50, 5000);
+export const slowApi = () => throughput(50, 10_000);
 export const instantApi = () => throughput(0, 20_000);
 
 export async function latency() {

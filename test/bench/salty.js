@@ -59,7 +59,7 @@ function bothWays({ peers: rooms, count, kind = 'spec', delayMs = 0 }) {
   });
 }
 
-export const saltySlowApi = () => bothWays({ peers: 50, count: 5000, delayMs: 50 });
+export const saltySlowApi = () => bothWays({ peers: 50, count: 10_000, delayMs: 50 });
 export const saltyInstantApi = () => bothWays({ peers: 50, count: 20_000 });
 export const saltyOnePeer = () => bothWays({ peers: 1, count: 3000 });
 export const saltyV1 = () => bothWays({ peers: 50, count: 3000, kind: 'v1' });
