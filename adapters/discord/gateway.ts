@@ -23,6 +23,9 @@ export interface GatewayHandlers {
   session(data: GatewayReadyDispatchData): void;
   /** The session's servers have arrived. */
   ready(): void;
+  resumed(): void;
+  /** The connection has ended, and the library is making another. */
+  closed(code: number): void;
   dispatch(payload: GatewayDispatchPayload): void;
 }
 
@@ -87,7 +90,7 @@ export class Gateway {
     const { api, context } = this.services;
     const note = (error: unknown): void => context.log.debug({ cause: errorCode(error) }, 'gateway error');
     client.on(Events.Error, note).on(Events.ShardError, note);
-    client.on(Events.ShardReady, () => handlers.ready());
+    client.on(Events.ShardReady, () => handlers.ready()).on(Events.ShardResume, () => handlers.resumed());
     try {
       await new Promise<void>((resolve, reject) => {
         if (signal.aborted) return resolve();
@@ -115,7 +118,7 @@ export class Gateway {
   }
 
   private onClosed(code: number): void {
-    if (this.open && !this.stopped) this.services.context.log.info({ code }, 'the gateway connection closed');
+    if (this.open && !this.stopped) this.handlers.closed(code);
     this.open = false;
   }
 

@@ -45,6 +45,8 @@ export class Listener {
     this.gateway = new Gateway(services, {
       session: (data) => this.onSession(data),
       ready: () => this.onReady(),
+      resumed: () => source.connected(),
+      closed: (code) => this.onClosed(code),
       dispatch: (payload) => this.onDispatch(payload),
     });
     this.reader = new Reader(services, this.gateway.directory);
@@ -73,6 +75,11 @@ export class Listener {
     this.inbox.resume();
     this.source.connected();
     this.register();
+  }
+
+  private onClosed(code: number): void {
+    this.services.context.log.info({ code }, 'the gateway connection closed');
+    this.source.disconnected(`reconnecting to Discord's gateway (close code ${code})`);
   }
 
   private register(): void {

@@ -123,6 +123,8 @@ export interface Source {
   signal: AbortSignal;
   /** Tells the status page that the connection is up. */
   connected(): void;
+  /** The opposite, for an adapter that reconnects by itself. */
+  disconnected(problem: string): void;
 }
 
 export interface AdapterContext {

@@ -42,6 +42,7 @@ async function listenUnder(
   };
   const accept = acceptFor(core, name, { fence: (tx) => tx.holding(lease) });
   const connected = (): void => void (report('connected') && log.info('connected'));
+  const disconnected = (problem: string): void => void report('failing', problem);
 
   report('connecting');
   for (let failures = 0; !owned.aborted; failures++) {
@@ -51,7 +52,10 @@ async function listenUnder(
     owned.addEventListener('abort', end);
     let delayMs: number | undefined;
     try {
-      await Promise.race([adapter.listen?.({ accept, signal: run.signal, connected }), overdue(run.signal)]);
+      await Promise.race([
+        adapter.listen?.({ accept, signal: run.signal, connected, disconnected }),
+        overdue(run.signal),
+      ]);
     } catch (error) {
       if (owned.aborted) return;
       const problem =

@@ -37,8 +37,8 @@ export class Jobs {
       connection: this.forWorkers,
       prefix: this.prefix,
       concurrency,
-      lockDuration: 6000,
-      stalledInterval: 5000,
+      // In seconds. A new job ends the wait at once, so a long one only spares an idle daemon.
+      drainDelay: 30,
       runRetryDelay: 500,
     });
     this.workers.push(worker.on('error', () => {}));

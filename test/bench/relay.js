@@ -118,8 +118,8 @@ export function idle() {
     await stage.bridge.start();
     const ready = stage.bridge.logs.findLast(({ msg }) => msg === 'ready').time - started;
     const { pid } = stage.bridge.process;
-    // Past the start's compiling and first garbage collections.
-    await sleep(15_000);
+    // Past the start's compiling, and the collections with which V8 gives its memory back.
+    await sleep(45_000);
     const before = cpuMs(pid);
     await sleep(30_000);
     return { 'ready, ms': ready, '% of a core': (cpuMs(pid) - before) / 300, MB: stage.megabytes('VmRSS', pid) };

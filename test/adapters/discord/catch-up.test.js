@@ -81,14 +81,20 @@ test('a post that went out just before a crash is not sent again', async () => {
   expect(rig.discord.texts(chat)).toEqual(['only once', 'next']);
 });
 
-test('a dropped connection is resumed, with the edits that it missed', async () => {
+test('a dropped connection is resumed, with the edits that it missed, and the status shows the gap', async () => {
+  const metrics = () => fetch(`${rig.bridge.adminUrl}/metrics`).then((response) => response.text());
+  const shownUp = (value) => until(async () => (await metrics()).includes(`adapter_up{adapter="discord"} ${value}`));
   const chat = rig.room();
   const message = rig.discord.say(chat, 'tpyo');
   await rig.probe.heard(chat, 'tpyo');
   const { identifies } = rig.discord.gateway;
+  rig.discord.gateway.down = true;
   rig.discord.dropConnections();
   rig.discord.edit(message, 'typo');
+  await shownUp(0);
+  rig.discord.gateway.down = false;
   await rig.probe.heard(chat, 'typo', 'edit');
+  await shownUp(1);
 
   expect(rig.discord.gateway.identifies).toBe(identifies);
 });

@@ -32,7 +32,12 @@ async function listen(prepare) {
     rig.commits.push(events);
     for (const [key, value] of Object.entries(changes)) state.set(key, value);
   }
-  const source = { accept, signal: stop.signal, connected: () => (rig.connected = true) };
+  const source = {
+    accept,
+    signal: stop.signal,
+    connected: () => (rig.connected = true),
+    disconnected: () => (rig.connected = false),
+  };
   rig.listening = plugin.create(discord.config, context).listen(source);
   onTestFinished(() => (stop.abort(), discord.close()));
   return rig;
