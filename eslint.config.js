@@ -27,7 +27,7 @@ const layerRules = Object.entries(LAYERS).map(([layer, allowed]) => {
 export default defineConfig(
   { ignores: ['dist', 'data'] },
   js.configs.recommended,
-  { languageOptions: { globals: globals.node }, rules: { eqeqeq: ['error', 'smart'] } },
+  { languageOptions: { globals: globals.node }, rules: { curly: ['error', 'multi-line'], eqeqeq: ['error', 'smart'] } },
   {
     files: ['**/*.ts'],
     extends: [ts.configs.recommendedTypeChecked],

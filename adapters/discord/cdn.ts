@@ -58,8 +58,9 @@ export class Cdn {
     });
     if (statusCode === 200) return body;
     await body.dump();
-    if (statusCode === 429 || statusCode >= 500)
+    if (statusCode === 429 || statusCode >= 500) {
       throw new Failure('retry', `Discord's file host answered ${statusCode}`);
+    }
     return undefined;
   }
 

@@ -45,11 +45,12 @@ function remembering(api: Api): Get {
   const answers = new Map<string, Promise<unknown>>();
   const isBrief = (error: unknown): boolean => (toFailure(error).retryAfterMs ?? Infinity) <= 5000;
   return <T>(route: `/${string}`) => {
-    if (!answers.has(route))
+    if (!answers.has(route)) {
       answers.set(
         route,
         persist(() => api.call('GET', route), AbortSignal.timeout(20_000), isBrief),
       );
+    }
     return answers.get(route) as Promise<T>;
   };
 }

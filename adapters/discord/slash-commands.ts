@@ -78,8 +78,9 @@ export async function answer(services: Services, sender: Sender, post: Post, att
   try {
     return { id: (await answerInPlace(services, interaction, post, attempt)).id };
   } catch (error) {
-    if (!isGone(error) && !rejectedWith(error, Code.UnknownMessage, Code.UnknownInteraction, TOO_MANY_FOLLOW_UPS))
+    if (!isGone(error) && !rejectedWith(error, Code.UnknownMessage, Code.UnknownInteraction, TOO_MANY_FOLLOW_UPS)) {
       throw error;
+    }
     return sender.send({ ...post, chat: directChat(interaction.user), replyTo: undefined }, attempt);
   }
 }

@@ -66,8 +66,9 @@ export class Webhooks {
   async forget(channel: string, webhook: Webhook): Promise<void> {
     this.byChannel.delete(channel);
     await this.context.exclusively(`webhook:${channel}`, async () => {
-      if ((await this.stored(channel))?.token === webhook.token)
+      if ((await this.stored(channel))?.token === webhook.token) {
         await this.context.state.set(`webhook:${channel}`, false);
+      }
     });
   }
 

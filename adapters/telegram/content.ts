@@ -42,8 +42,9 @@ function read(message: Message): Content {
   let text = message.text === undefined ? lines(describe(message), written) : written;
   if (text.text === '' && files.length === 0) text = plain(unknown(message));
   // A channel's post in its own discussion group already goes under the channel's name.
-  if (origin && !message.is_automatic_forward)
+  if (origin && !message.is_automatic_forward) {
     text = lines(styled('italic', `Forwarded from ${originName(origin)}`), text);
+  }
   return { text, files };
 }
 

@@ -23,8 +23,9 @@ export function menuOf(context: AdapterContext): BotCommand[] {
 export function commandIn(message: Message, username: string, context: AdapterContext): string | undefined {
   const [, word, addressee = username, rest = ''] = /^\/(\w+)(?:@(\w+))?(\s.*)?$/s.exec(message.text ?? '') ?? [];
   if (!word || addressee.toLowerCase() !== username.toLowerCase()) return undefined;
-  if (message.entities?.some(({ type, offset }) => offset === 0 && (type === 'code' || type === 'pre')))
+  if (message.entities?.some(({ type, offset }) => offset === 0 && (type === 'code' || type === 'pre'))) {
     return undefined;
+  }
   const typed = word.toLowerCase();
   const known = context.commands().find(({ name }) => menuName(name) === typed);
   // The button that opens a chat with a bot sends /start.

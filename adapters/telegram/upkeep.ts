@@ -33,8 +33,9 @@ export function keepUp(
     if (checked.has(id)) return;
     const member = await api.getChatMember({ chat_id: id, user_id: me.id }, signal);
     checked.add(id);
-    if (!isAdmin(member))
+    if (!isAdmin(member)) {
       context.warn(`Telegram's privacy mode hides most messages in ${id} from the bot. ${PRIVACY_FIX}`);
+    }
   }
 
   function note(error: unknown): void {

@@ -26,12 +26,13 @@ function tokensOf({ headers, query }: HttpRequest): string[] {
   // A base64 secret that was pasted into a URL arrives with spaces for its plus signs.
   const tokens = token ? [token, token.replaceAll(' ', '+')] : [];
   if (/^bearer$/i.test(scheme)) tokens.push(Buffer.from(credentials, 'latin1').toString());
-  if (/^basic$/i.test(scheme))
+  if (/^basic$/i.test(scheme)) {
     tokens.push(
       Buffer.from(credentials, 'base64')
         .toString()
         .replace(/^[^:]*:/, ''),
     );
+  }
   return tokens;
 }
 

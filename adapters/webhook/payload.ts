@@ -7,8 +7,9 @@ export class Payload {
   /** A JSON object, bare or in the form field `payload`. Throws `Refusal`. */
   static parse(body: string): Payload {
     const payload = Payload.tryParse(body) ?? Payload.tryParse(formField(body));
-    if (!payload)
+    if (!payload) {
       throw new Refusal(400, 'The body is not a JSON object. Check its quoting, and the format of the hook.');
+    }
     return payload;
   }
 

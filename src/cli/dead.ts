@@ -32,8 +32,9 @@ function defineAction(command: Command, action: 'retry' | 'drop', done: string):
         let count = 0;
         for (const letter of chosen) if (await dead[action](letter)) count++;
         report(command, { count }, `${done}: ${count}.`);
-        if (count < chosen.length)
+        if (count < chosen.length) {
           throw new UserError(`${chosen.length - count} were left, because their lane is full.`);
+        }
       });
     });
 }

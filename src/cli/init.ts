@@ -11,6 +11,7 @@ import { UserError } from '../config/user-error.js';
 import { writeConfiguration, writeSecrets, type Answers } from './init-files.js';
 import { NETWORKS, setUpBot, type Bot, type Network } from './init-networks.js';
 import { askUntil, confirm } from './init-prompt.js';
+import { PROGRAM } from './support.js';
 
 type Options = Partial<
   Record<'config' | 'address' | 'publicUrl' | 'dataDir' | `${Network['type']}${'Token' | 'ApiUrl'}`, string> &
@@ -62,12 +63,11 @@ async function init(options: Options): Promise<void> {
   writeSecrets(secretsFile, secrets);
   writeConfiguration(file, answers);
 
-  const saltbridge = process.env.npm_lifecycle_event ? 'npx saltbridge' : 'saltbridge';
   const flag = options.config ? ` --config ${options.config}` : '';
   console.log(`
 Wrote ${file}. Secrets belong in ${secretsFile}. Next:
-  ${saltbridge} run${flag}      starts the bridge, and shows how to link a chat
-  ${saltbridge} doctor${flag}   checks the set-up`);
+  ${PROGRAM} run${flag}      starts the bridge, and shows how to link a chat
+  ${PROGRAM} doctor${flag}   checks the set-up`);
 }
 
 /** A flag or a variable answers its question. */

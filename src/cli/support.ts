@@ -2,6 +2,9 @@ import type { Command } from 'commander';
 import { loadConfig, type Config } from '../config/config.js';
 import type { Storage } from '../store/open.js';
 
+/** How the user calls us, for commands that they are to copy. */
+export const PROGRAM = process.env.npm_lifecycle_event ? 'npx saltbridge' : 'saltbridge';
+
 export function configOf(command: Command): Config {
   return loadConfig(command.optsWithGlobals<{ config?: string }>().config);
 }

@@ -76,13 +76,8 @@ function target(call: Call): { room: Room; chat: string } {
   const chat = parseChat(given, adapters.names);
   const problem = adapters.problemWithChat(chat);
   if (problem) throw new UserError(problem);
-  return {
-    chat,
-    room: sharedRoom(
-      call,
-      args.find((word) => word !== given),
-    ),
-  };
+  const roomName = args.find((word) => word !== given);
+  return { chat, room: sharedRoom(call, roomName) };
 }
 
 function sharedRoom(call: Call, name: string | undefined): Room {

@@ -61,9 +61,9 @@ export class Intake implements Interceptor {
       const { name, external } = command;
       const details = { time, direct, interaction, unverified, replyTo: replyTo?.id, name: cleanName(sender.name) };
       const request: Request = { ...details, command: name, text: parsed.text, chat, user };
-      if (parsed.text.length > MAX_ARGUMENTS)
+      if (parsed.text.length > MAX_ARGUMENTS) {
         tell(tx, chat, `A command takes up to ${MAX_ARGUMENTS} characters.`, interaction);
-      else tx.append(laneFor(external ? `${chat} ${name}` : chat), request);
+      } else tx.append(laneFor(external ? `${chat} ${name}` : chat), request);
     }
     return true;
   }

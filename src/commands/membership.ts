@@ -67,15 +67,17 @@ export const MEMBERSHIP: Command[] = [
       const { core, invocation, direct } = call;
       const { rooms } = core.directory;
       const chat = bareChat(invocation.chat);
-      if (!direct)
+      if (!direct) {
         throw new UserError('Send !join in a direct message. To add this whole chat, an admin sends !link ROOM.');
+      }
       const name = invocation.args[0]?.toLowerCase();
       const room = rooms.shared.find((room) =>
         name ? room.name === name : chatIn(room, chat) === invocation.chat && room.address,
       );
       if (!room || !mayJoin(room, call)) throw new UserError('There is no open room of that name. !rooms lists them.');
       await core.directory.join(room.name, chat, ({ current }) => void (current[chatIn(room, chat)] = room.name));
-      return `You joined ${room.name}. ${chatIn(room, chat) === invocation.chat ? 'Your messages now go there.' : `Write to it at ${room.address ?? core.directory.config.address}.`}`;
+      if (chatIn(room, chat) === invocation.chat) return `You joined ${room.name}. Your messages now go there.`;
+      return `You joined ${room.name}. Write to it at ${room.address ?? core.directory.config.address}.`;
     },
   },
   {
@@ -104,8 +106,9 @@ export function ownRoom(call: Call, name: string | undefined): Room {
 export async function removeMember({ core }: Call, room: Room, chat: string): Promise<void> {
   const member = room.members.find((member) => member.chat === chatIn(room, chat));
   if (!member) throw new UserError(`${chat} is not in ${room.name}.`);
-  if (member.inFile)
+  if (member.inFile) {
     throw new UserError(`${chat} is in ${room.name} by the configuration file, so only the operator can remove it.`);
+  }
   await core.directory.change((changes) => {
     changes.members = changes.members.filter((other) => other.room !== room.name || other.chat !== chat);
   });

@@ -81,8 +81,9 @@ function checkPeer({ core: { directory }, invocation: { user, args }, direct }: 
       `This bridge has no domain of its own, so ${peer} could not answer you. Its operator must set address and publicUrl.`,
     );
   }
-  if (peer === config.address || rooms.addresses.includes(peer))
+  if (peer === config.address || rooms.addresses.includes(peer)) {
     throw new UserError('That address is the bridge itself.');
+  }
   return peer;
 }
 
@@ -90,10 +91,11 @@ function open(changes: Changes, portal: Portal, domain: string): void {
   const { user, peer, room, chat } = portal;
   const ends = [user, `salty:${peer}`];
   const block = changes.blocks.find(({ by, against }) => ends.includes(by) && ends.includes(against));
-  if (block)
+  if (block) {
     throw new UserError(
       block.by === user ? `You blocked them. Send !unblock ${peer} first.` : `${peer} has blocked this conversation.`,
     );
+  }
   const others = changes.portals.filter((other) => other.room !== room);
   if (others.filter((other) => other.user === user).length >= MAX_PORTALS) {
     throw new UserError(`You have ${MAX_PORTALS} private conversations. End one with !end ADDRESS.`);

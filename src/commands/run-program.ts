@@ -52,10 +52,11 @@ export function runProgram(
     child.on('close', (status, killedBy) => {
       const text = stripVTControlCharacters(output.text);
       if (status === 0) resolve(text);
-      else
+      else {
         reject(
           new UserError(`The command !${command} failed (${killedBy ?? `exit status ${status}`}).\n${text}`.trim()),
         );
+      }
     });
   });
 }

@@ -121,8 +121,9 @@ export class Runner {
       return { outcome: 'done', answer: await command.run(call) };
     } catch (error) {
       if (error instanceof StoreError) throw error;
-      if (error instanceof UserError || error instanceof ProtocolError)
+      if (error instanceof UserError || error instanceof ProtocolError) {
         return { outcome: 'failed', answer: error.message };
+      }
       this.core.log.error({ command: command.name, error: errorCode(error) }, 'a command threw');
       return { outcome: 'failed', answer: `The command !${command.name} failed (${errorCode(error)}).` };
     }

@@ -51,8 +51,9 @@ function readSection(field: Field & { type: 'section' }, input: unknown, path: s
     if (name ?? open) given.set(name ?? key, value);
     else reading.problems.push(`${below(key)}: is not a setting.${suggestion(key, names)}`);
   }
-  for (const [name, inner] of Object.entries(fields))
+  for (const [name, inner] of Object.entries(fields)) {
     given.set(name, read(inner, given.get(name), below(name), reading));
+  }
   return Object.fromEntries(given);
 }
 

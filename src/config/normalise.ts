@@ -65,8 +65,9 @@ export function normalise(config: Config): Config {
   }
   config.permissions = rekey('permissions', config.permissions, parseUserPattern);
   config.commands = rekey('commands', config.commands, checkName);
-  for (const [name, command] of Object.entries(config.commands))
+  for (const [name, command] of Object.entries(config.commands)) {
     at(`commands.${name}`, () => checkCommand(command, config));
+  }
 
   if (problems.length > 0) throw new UserError(problems.join('\n'));
   return config;

@@ -47,8 +47,9 @@ async function show(courier: Courier, job: TextDelivery, old: Copies['parts']): 
   for (const [index, post] of posts.entries()) {
     const digest = digestOf(post.text);
     const before = old[index];
-    if (before && before.digest !== digest)
+    if (before && before.digest !== digest) {
       await courier.call(async (attempt) => adapter.edit?.(before.copy, post, attempt));
+    }
     parts.push({ copy: before?.copy ?? (await courier.send(post)), digest });
   }
   await deleteParts(courier, old.slice(posts.length));
@@ -86,6 +87,7 @@ async function removeStray(courier: Courier, { message, copy }: StrayDelivery): 
 }
 
 async function deleteParts(courier: Courier, parts: Pick<Copies['parts'][0], 'copy'>[]): Promise<void> {
-  for (const { copy } of parts)
+  for (const { copy } of parts) {
     await courier.call(async (attempt) => courier.adapter.delete?.(copy, courier.id, attempt));
+  }
 }

@@ -56,8 +56,9 @@ async function checkHosting(store: Store, config: Config, web: Web): Promise<Fin
   }
   const identity = await storedIdentity(store);
   const checkKey = ({ key }: Published): void => {
-    if (!identity || key !== formatKey(identity.publicKey))
+    if (!identity || key !== formatKey(identity.publicKey)) {
       throw new Error(`the key there, ${key}, is not the bridge's`);
+    }
   };
   const url = new URL(publicUrl);
   const proxyFix = 'Start the daemon, and have the proxy pass /.well-known/salty/ and /inbox/ to its public listener.';

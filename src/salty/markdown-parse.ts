@@ -82,8 +82,9 @@ function readInline(source: string): RichText {
       if (url !== '' && from === start) text += url;
       if (url !== '') spans.push({ style: 'link', url, start: from, end: text.length });
       const style = TAGS[tag];
-      if (style && from < start && !open.some((outer) => outer.tag === tag))
+      if (style && from < start && !open.some((outer) => outer.tag === tag)) {
         spans.push({ style, start: from, end: start });
+      }
     } else if (token.type === 'code_inline') {
       text += token.content;
       spans.push({ style: 'code', start, end: text.length });

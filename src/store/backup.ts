@@ -40,9 +40,9 @@ export async function writeStore(store: Store, pieces: AsyncIterable<Piece>): Pr
   for await (const piece of pieces) {
     const entry = piece.args[2];
     // Appending a lane's entries afresh also makes the lane pending.
-    if (piece.name.startsWith('lane:') && typeof entry === 'object')
+    if (piece.name.startsWith('lane:') && typeof entry === 'object') {
       tx.append(piece.name.slice('lane:'.length), entry.opened);
-    else writePiece(store, tx, piece);
+    } else writePiece(store, tx, piece);
     await flush();
   }
   await tx.commit();

@@ -22,8 +22,9 @@ export async function unlock(redis: Connection, prefix: string, config: Config):
   const stampKey = `${prefix}format`;
   const empty = !(await redis.exists(stampKey));
   if (!config.storeKey && !existsSync(file)) {
-    if (!empty)
+    if (!empty) {
       throw new UserError(`The store is sealed, but ${file} is missing. Put it back, or set SALTBRIDGE_STORE_KEY.`);
+    }
     createKeyFile(file);
   }
   const secret = config.storeKey ?? decodeText(readFileSync(file)).trim();

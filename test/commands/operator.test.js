@@ -111,8 +111,9 @@ test('output and time are limited, for the children of a program too', async () 
 });
 
 test('a slow command delays neither relaying nor other commands, and four run at most', async () => {
-  for (const chat of ['slow-a', 'w1', 'w2', 'w3', 'w4'])
+  for (const chat of ['slow-a', 'w1', 'w2', 'w3', 'w4']) {
     await probe.say(bridge, chat, '!slow', { sender: { id: chat, name: chat } });
+  }
   await until(
     () => bridge.output.includes('running 4 times already') && readFileSync(file('slow.runs'), 'utf8') === 'xxxx',
   );

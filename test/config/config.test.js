@@ -7,8 +7,9 @@ import { loadConfig } from '../../src/config/config.ts';
 function load(yaml, variables = {}, files = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'saltbridge-config-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));
-  for (const [name, content] of Object.entries({ ...files, 'saltbridge.yaml': yaml }))
+  for (const [name, content] of Object.entries({ ...files, 'saltbridge.yaml': yaml })) {
     writeFileSync(join(folder, name), content);
+  }
   return loadConfig(join(folder, 'saltbridge.yaml'), variables);
 }
 

@@ -4,7 +4,7 @@ import { RateLimits } from './telegram-rules.js';
 import { createApiServer } from './telegram-server.js';
 import { Updates } from './telegram-updates.js';
 
-export const TINA = { id: 5551234, is_bot: false, first_name: 'Tina' };
+const TINA = { id: 5551234, is_bot: false, first_name: 'Tina' };
 
 const now = () => Math.floor(Date.now() / 1000);
 const textOf = (message) => message.text ?? message.caption ?? '';

@@ -164,8 +164,9 @@ test('a reaction stays until the last who chose it takes it back', async () => {
     ['erin', true],
     ['finn', true],
     ['erin', false],
-  ])
+  ]) {
     await react('react-a', id, user, '👍', added);
+  }
   await settle('react');
   expect(probe.calls('react-b', 'react')).toMatchObject([{ added: true, current: ['👍'] }]);
   await react('react-a', id, 'finn', '👍', false);

@@ -40,8 +40,9 @@ beforeAll(async () => {
     rooms: { r: { members: ['dead:x', 'bad:hangs', 'bad:throws', 'board:general', 'telegram:-1001', 'other:-1002'] } },
   });
   const page = readFileSync(new URL('../../docs/plugins.md', import.meta.url), 'utf8');
-  for (const [, code, name] of page.matchAll(/```js\n(\/\/ (\S+)\n[^]*?)```/g))
+  for (const [, code, name] of page.matchAll(/```js\n(\/\/ (\S+)\n[^]*?)```/g)) {
     writeFileSync(join(bridge.dir, name), code);
+  }
   for (const [name, code] of Object.entries(BROKEN)) writeFileSync(join(bridge.dir, name), code);
   await bridge.start();
 });

@@ -102,7 +102,8 @@ test('the managed Redis works from a data folder too deep for a socket', async (
   expect(await bridge.json('send', 'lobby', 'hi')).toMatchObject({ room: 'lobby' });
 });
 
-test('a daemon that stood still cannot commit to a lane that another took over, and withdraws its late post', async () => {
+/** Freezes one daemon as the first of five posts arrives, and lets a second one deliver them all. */
+async function overtakeFrozenDaemon() {
   const [redis, probe] = [await own(startRedis()), await own(startProbe())];
   const [first, second] = [await bridgeOn({ url: redis.url }, probe), await bridgeOn({ url: redis.url }, probe)];
   await first.start();
@@ -114,8 +115,13 @@ test('a daemon that stood still cannot commit to a lane that another took over, 
   const late = await probe.heard('r-b', 'n0');
   await second.start();
   await probe.heard('r-b', 'n4');
-  first.process.kill('SIGCONT');
-  await accepted;
+  const wake = () => first.process.kill('SIGCONT') && accepted;
+  return { redis, probe, first, late, wake };
+}
+
+test('a daemon that stood still cannot commit to a lane that another took over, and withdraws its late post', async () => {
+  const { probe, first, late, wake } = await overtakeFrozenDaemon();
+  await wake();
   expect((await until(() => probe.calls('r-b', 'delete')[0])).id).toBe(late.id);
   await probe.say(first, 'r-a', 'last');
   await probe.heard('r-b', 'last');
@@ -123,20 +129,9 @@ test('a daemon that stood still cannot commit to a lane that another took over, 
 });
 
 test('a late post is withdrawn even if Redis is away when its daemon wakes', async () => {
-  const [redis, probe] = [await own(startRedis()), await own(startProbe())];
-  const [first, second] = [await bridgeOn({ url: redis.url }, probe), await bridgeOn({ url: redis.url }, probe)];
-  await first.start();
-  probe.faults.set('r-b', () => {
-    probe.faults.clear();
-    first.process.kill('SIGSTOP');
-  });
-  const accepted = probe.emit(first, ...numbered(2).map((text) => probe.message('r-a', text)));
-  const late = await probe.heard('r-b', 'n0');
-  await second.start();
-  await probe.heard('r-b', 'n1');
+  const { redis, probe, first, late, wake } = await overtakeFrozenDaemon();
   await redis.kill();
-  first.process.kill('SIGCONT');
-  await accepted;
+  await wake();
   await until(async () => (await status(first, '/readyz')) === 503);
   await redis.start();
   expect((await until(() => probe.calls('r-b', 'delete')[0])).id).toBe(late.id);

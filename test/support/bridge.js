@@ -97,8 +97,9 @@ class Bridge {
   async cli(args, input = '') {
     const child = this.spawn(args);
     const result = { stdout: '', stderr: '' };
-    for (const name of ['stdout', 'stderr'])
+    for (const name of ['stdout', 'stderr']) {
       child[name].setEncoding('utf8').on('data', (data) => (result[name] += data));
+    }
     child.stdin.on('error', () => {}).end(input);
     const [code] = await once(child, 'close');
     return { code, ...result };

@@ -48,7 +48,7 @@ interface Decrypted {
 /** The most messages that may be missing in a row. */
 export const MAX_GAP = 1000;
 /** One message can reveal two gaps: the end of the last chain and the start of its own. */
-export const MAX_SKIPPED_KEYS = 2 * MAX_GAP;
+const MAX_SKIPPED_KEYS = 2 * MAX_GAP;
 /** A chain's length must fit the header's 16 bits too. */
 export const MAX_CHAIN_LENGTH = 0xffff;
 

@@ -56,13 +56,14 @@ async function read(incoming) {
   if (type.startsWith('multipart/form-data')) {
     for (const [field, value] of await new Response(bytes, { headers: { 'content-type': type } }).formData()) {
       if (field === 'payload_json') request.body = JSON.parse(value);
-      else
+      else {
         request.files.push({
           field,
           name: value.name,
           type: value.type,
           content: Buffer.from(await value.arrayBuffer()),
         });
+      }
     }
   }
   return request;
