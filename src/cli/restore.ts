@@ -2,6 +2,9 @@ import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import type { Command } from 'commander';
 import { UserError } from '../config/user-error.js';
+import { Directory } from '../relay/directory.js';
+import { RESTORED_AT } from '../salty/records.js';
+import { Users } from '../salty/users.js';
 import { writeStore } from '../store/backup.js';
 import { LEASE_MS } from '../store/lease.js';
 import { backupKey, openBackup, PASSPHRASE_OPTION } from './backup-file.js';
@@ -26,7 +29,10 @@ export function define(command: Command): void {
         // Read to its end first, so that a damaged file changes nothing.
         await finished(Readable.from(openBackup(file, key)).resume());
         await writeStore(store, openBackup(file, key));
+        await new Users(store, await Directory.load(store, config)).skipPositions();
+        await store.set(RESTORED_AT, Date.now());
         console.log(`Restored ${file}. Salty peers will be offered new sessions.`);
+        console.log('What Discord or a broker still has from after the backup will be relayed, perhaps a second time.');
       }),
     );
 }

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { UserError } from '../config/user-error.js';
+import { parseAddress } from '../protocol/address.js';
 import { formatKey, parsePublicKey } from '../protocol/keys.js';
 import { Directory } from '../relay/directory.js';
 import { userAddress, Users } from '../salty/users.js';
@@ -46,7 +47,8 @@ function add(command: Command, nick: string, key: string): Promise<void> {
 
 function remove(command: Command, nick: string): Promise<void> {
   return withUsers(command, async (users, directory) => {
-    const address = userAddress(directory, nick);
+    // In full, it may be on a domain that the bridge had before.
+    const address = nick.includes('@') ? parseAddress(nick) : userAddress(directory, nick);
     if (!(await users.find(address))) throw new UserError(`${address} is not hosted. See \`saltbridge user list\`.`);
     await users.remove(address);
     const chat = `salty:${address}`;

@@ -3,11 +3,13 @@ import { domainOf, splitChat } from '../config/names.js';
 import { UserError } from '../config/user-error.js';
 import { parseAddress } from '../protocol/address.js';
 import { tell } from '../relay/delivery.js';
-import type { Changes, Portal } from '../relay/rooms.js';
+import type { Changes, Portal, Room } from '../relay/rooms.js';
 import type { Call, Command } from './command.js';
 import { ownRoom } from './membership.js';
 
 const MAX_PORTALS = 100;
+/** By or against one user. */
+const MAX_BLOCKS = 1000;
 
 /** Private conversations between a user of another network and a Salty address. */
 export const PORTALS: Command[] = [
@@ -20,14 +22,13 @@ export const PORTALS: Command[] = [
       const { directory } = call.core;
       const { user, chat, name } = call.invocation;
       const peer = checkPeer(call);
-      // A room's name cannot hold a space, so this is nobody else's.
-      const portal: Portal = { room: `portal ${user} ${peer}`, user, chat, peer };
+      const portal: Portal = { room: portalName(user, peer), user, chat, peer };
       const known = directory.rooms.get(portal.room);
       await directory.change((changes) => open(changes, portal, domainOf(directory.config.address)));
       const ghost = directory.rooms.changes.ghosts[user];
       const introduction = `This address stands for ${name} on ${splitChat(user)[0]}, through a bridge that can read what you write. Send !end to end this conversation, or !block to refuse it for good.`;
       if (!known) tell(call.tx, `salty:${peer}/${ghost}`, introduction);
-      return `Your messages now go to ${peer}, who sees you as ${ghost}. Send !end to stop.`;
+      return `Your messages now go to ${peer}, who sees you as ${ghost}. They wait until ${peer} accepts. Send !end to stop.`;
     },
   },
   {
@@ -35,31 +36,63 @@ export const PORTALS: Command[] = [
     usage: '[ADDRESS]',
     help: 'End a private conversation',
     level: 'guest',
-    run: (call) => close(call, false),
+    async run(call) {
+      await close(call, ownRoom(call, call.invocation.args[0]));
+      return 'The conversation is ended.';
+    },
   },
   {
     name: 'block',
     usage: '[ADDRESS]',
     help: 'End a private conversation, and keep it from starting again',
     level: 'guest',
-    run: (call) => close(call, true),
+    async run(call) {
+      const { directory } = call.core;
+      const { user, args } = call.invocation;
+      const current = args[0] === undefined ? call.room?.portal : undefined;
+      const other = current?.user === user ? `salty:${current.peer}` : (current?.user ?? otherSide(call));
+      const name = user.startsWith('salty:')
+        ? portalName(other, splitChat(user)[1])
+        : portalName(user, splitChat(other)[1]);
+      const room = directory.rooms.get(name);
+      await directory.change((changes) => block(changes, user, other));
+      if (room) await close(call, room);
+      return 'The conversation is ended and blocked. !unblock takes that back.';
+    },
   },
   {
     name: 'unblock',
     usage: '[ADDRESS]',
     help: 'Take back a block',
     level: 'guest',
-    async run({ core: { directory }, invocation: { user, chat, args } }) {
-      const { ghosts, blocks } = directory.rooms.changes;
-      const address = args[0]?.toLowerCase() ?? chat.split('/')[1];
-      const other = Object.keys(ghosts).find((owner) => ghosts[owner] === address) ?? `salty:${address}`;
-      const meant = ({ by, against }: Changes['blocks'][0]): boolean => by === user && against === other;
-      if (!blocks.some(meant)) throw new UserError('You have not blocked that address.');
+    async run(call) {
+      const { directory } = call.core;
+      const other = otherSide(call);
+      const meant = ({ by, against }: Changes['blocks'][0]): boolean =>
+        by === call.invocation.user && against === other;
+      if (!directory.rooms.changes.blocks.some(meant)) throw new UserError('You have not blocked that address.');
       await directory.change((changes) => void (changes.blocks = changes.blocks.filter((block) => !meant(block))));
-      return `${address} is no longer blocked.`;
+      return 'That address is no longer blocked.';
     },
   },
 ];
+
+/** A room's name cannot hold a space, so this is nobody else's. */
+function portalName(user: string, peer: string): string {
+  return `portal ${user} ${peer}`;
+}
+
+/** The user behind the address that is named, or else behind the ghost that is being written to. */
+function otherSide({ core, invocation: { command, user, chat, args } }: Call): string {
+  const given = args[0] ?? (user.startsWith('salty:') ? chat.split('/')[1] : undefined);
+  if (!given) throw new UserError(`Say whom: !${command} alice@example.org`);
+  const address = parseAddress(given);
+  if (!user.startsWith('salty:')) return `salty:${address}`;
+  const { ghosts } = core.directory.rooms.changes;
+  const owner = Object.keys(ghosts).find((owner) => ghosts[owner] === address);
+  if (!owner) throw new UserError('That address stands for nobody on this bridge.');
+  return owner;
+}
 
 function checkPeer({ core: { directory }, invocation: { user, args }, direct }: Call): string {
   const { config, rooms } = directory;
@@ -102,20 +135,26 @@ function open(changes: Changes, portal: Portal, domain: string): void {
   }
   changes.portals = [...others, portal];
   // Random, so that the address does not give away the user's id.
-  changes.ghosts[user] ??=
-    `${splitChat(user)[0].replace(/[^a-z0-9]/g, '')}-${randomBytes(5).toString('hex')}@${domain}`;
+  const fresh = `${splitChat(user)[0].replace(/[^a-z0-9]/g, '')}-${randomBytes(5).toString('hex')}`;
+  changes.ghosts[user] = `${changes.ghosts[user]?.split('@')[0] ?? fresh}@${domain}`;
   changes.current[chat] = room;
 }
 
-async function close(call: Call, block: boolean): Promise<string> {
-  const { user, chat, args } = call.invocation;
-  const { portal, members } = ownRoom(call, args[0]);
+function block({ blocks }: Changes, by: string, against: string): void {
+  if (blocks.some((old) => old.by === by && old.against === against)) return;
+  const user = by.startsWith('salty:') ? against : by;
+  if (blocks.filter((old) => old.by === user || old.against === user).length >= MAX_BLOCKS) {
+    throw new UserError('There are too many blocks. Ask the operator to block that user under `permissions`.');
+  }
+  blocks.push({ by, against });
+}
+
+async function close(call: Call, { portal, members }: Room): Promise<void> {
+  const { user, chat } = call.invocation;
   if (!portal) throw new UserError('This is not a private conversation. To leave a room, send !leave.');
   await call.core.directory.change((changes) => {
     changes.portals = changes.portals.filter(({ room }) => room !== portal.room);
-    if (block) changes.blocks.push({ by: user, against: user === portal.user ? `salty:${portal.peer}` : portal.user });
   });
   const who = user === portal.user ? 'The other side' : portal.peer;
   for (const other of members) if (other.chat !== chat) tell(call.tx, other.chat, `${who} has ended the conversation.`);
-  return block ? 'The conversation is ended and blocked. !unblock takes that back.' : 'The conversation is ended.';
 }

@@ -8,6 +8,7 @@ import { isFailure } from '../relay/failure.js';
 import { RateLimiter } from '../relay/rate-limiter.js';
 import { Broker, findOwnInbox } from './broker.js';
 import type { Handshake } from './channels.js';
+import { catchUp } from './catch-up.js';
 import { Chore } from './chore.js';
 import { Discovery } from './discovery.js';
 import { Dns } from './dns.js';
@@ -17,6 +18,7 @@ import { loadIdentity, readKeyFile, storedIdentity } from './identity.js';
 import { Inbox } from './inbox.js';
 import type { Salty } from './parts.js';
 import { Peers } from './peers.js';
+import { BROKER_POSITION } from './records.js';
 import { peerOf, Roster } from './roster.js';
 import { hostedRoutes } from './routes.js';
 import { lineOf, MAX_LINE_BYTES, send } from './send.js';
@@ -47,12 +49,13 @@ export async function createSalty(core: Core, context: AdapterContext): Promise<
   await broker?.start();
   // The router labels messages with this adapter's network, which it learns when we return.
   setImmediate(() => drain.start(INBOX_POLL_MS));
+  const caughtUp = catchUp(salty, broker?.polled);
 
   return {
     network: 'Salty',
     capabilities: { textLimit: MAX_LINE_BYTES },
     ...(broker ? { listen: (source) => broker.listen(source) } : { routes: hostedRoutes(salty) }),
-    send: (post, attempt) => send(salty, post, attempt),
+    send: (post, attempt) => caughtUp.then(() => send(salty, post, attempt)),
     measure: (post) => Buffer.byteLength(lineOf(post, salty.roster.address)),
     directChat: (user) => user,
   };
@@ -85,7 +88,9 @@ async function checkBrokerKey({ store, directory: { config } }: Core, web: Web):
     await findOwnInbox(web, config, identity);
   } catch (error) {
     if (!isFailure(error)) throw error;
-    if (error.outcome === 'paused') throw new UserError(`Cannot find the bridge's inbox: ${error.message}.`);
+    // Once the inbox has been found, even a 404 is more likely an outage than a mistake.
+    if (error.outcome !== 'paused' || (await store.get(BROKER_POSITION))) return;
+    throw new UserError(`Cannot find the bridge's inbox: ${error.message}.`);
   }
 }
 

@@ -3,6 +3,9 @@
 import { Failure } from '../relay/failure.js';
 import { digest } from './letters.js';
 
+/** A `Date` header is in whole seconds, and takes time to arrive. */
+const CLOCK_SLACK_MS = 5000;
+
 export interface Item {
   id: number;
   body: Buffer;
@@ -24,7 +27,7 @@ export interface Position {
   keeps?: boolean;
   /** The time of our first start, until the messages from before it have been passed over. */
   skipping?: number;
-  /** The newest of those, by the broker's clock. */
+  /** Where those end, by the broker's clock. */
   skippedUntil?: number;
 }
 
@@ -52,10 +55,20 @@ export function parsePage(body: string): Page {
   }
 }
 
+/** How far a broker's clock is ahead of ours, by the `Date` header that it has just sent. */
+export function skewOf(date = ''): number {
+  const skew = Date.parse(date) - Date.now();
+  return Math.abs(skew) > CLOCK_SLACK_MS ? skew : 0;
+}
+
 /** `page` is the answer to a GET from the anchor, and undefined for "nothing here" (404 or 204). */
-export function advance(position: Position, page: Page | undefined): Step {
+export function advance(position: Position, page: Page | undefined, skewMs = 0): Step {
   const { anchor, skipping } = position;
-  if (!page) return { position: { ...position, keeps: false, skipping: undefined }, fresh: [], old: [], more: false };
+  if (!page) {
+    // A proxy may have said this, with the old messages still to come.
+    const skippedUntil = Math.max(position.skippedUntil ?? 0, skipping ? skipping + skewMs - CLOCK_SLACK_MS : 0);
+    return { position: { anchor, keeps: false, skipping: undefined, skippedUntil }, fresh: [], old: [], more: false };
+  }
 
   const [first] = page.items;
   const anchored = anchor !== undefined && first?.id === anchor.id && first.hash === anchor.hash;
@@ -66,7 +79,7 @@ export function advance(position: Position, page: Page | undefined): Step {
   const more = lost || items.length > 0;
 
   const isOld = ({ created }: Item): boolean =>
-    skipping === undefined ? created < (position.skippedUntil ?? 0) : !(created > skipping);
+    skipping === undefined ? created < (position.skippedUntil ?? 0) : !(created > skipping + skewMs);
   const old = items.filter(isOld);
   const last = items.at(-1);
   return {

@@ -8,16 +8,15 @@ import type { Source } from '../relay/adapter.js';
 import { Failure, isFailure } from '../relay/failure.js';
 import { backoff } from '../relay/retry-policy.js';
 import { Lease } from '../store/lease.js';
-import { advance, parsePage, type Page, type Position, type Step } from './broker-pages.js';
+import { advance, parsePage, skewOf, type Page, type Position, type Step } from './broker-pages.js';
 import { Chore } from './chore.js';
 import { discover, type Published } from './documents.js';
 import { checkUrl } from './guard.js';
 import type { Salty } from './parts.js';
-import { DAY_MS, seenKey } from './records.js';
+import { BROKER_POSITION, DAY_MS, RESTORED_AT, seenKey } from './records.js';
 import { keepAlive } from './user-inboxes.js';
 import type { Target, Web } from './web.js';
 
-const POSITION = 'salty:broker';
 const PAGE = 100;
 const MAX_PAGE_BYTES = 32 * 2 ** 20;
 /** As long as a v1 message is accepted. A fresh message is remembered again once it has been opened. */
@@ -38,7 +37,12 @@ export async function findOwnInbox(web: Web, config: Config, identity: Identity)
 
 /** Moves messages from a broker into our inbox. */
 export class Broker {
+  /** Resolves when the first poll since the start has ended, however it went. */
+  polled?: Promise<void>;
   private readonly chore: Chore;
+  private restoredAt = 0;
+  /** How far the broker's clock is ahead of ours. */
+  private skewMs = 0;
   private found?: { endpoint: Target; at: number };
   private trouble?: { failure: Failure; count: number; until: number };
 
@@ -46,13 +50,14 @@ export class Broker {
     this.chore = new Chore(salty.core, 'salty-broker', () => this.poll(), salty.context.signal);
   }
 
-  /** The first poll is made here, so that whatever is sent after a first start is not taken for old. */
+  /** The very first start waits for its poll, so that whatever is sent afterwards is not taken for old. */
   async start(): Promise<void> {
     const { store, directory } = this.salty.core;
-    if (!(await store.get(POSITION))) {
-      await store.update<Position>(POSITION, (position) => position ?? { skipping: Date.now() });
-      await this.poll();
-    }
+    const first = !(await store.get(BROKER_POSITION));
+    if (first) await store.update<Position>(BROKER_POSITION, (position) => position ?? { skipping: Date.now() });
+    this.restoredAt = (await store.get<number>(RESTORED_AT)) ?? 0;
+    this.polled = this.chore.run();
+    if (first) await this.polled;
     this.chore.start(directory.config.salty.pollMs);
   }
 
@@ -80,7 +85,7 @@ export class Broker {
   }
 
   private async openDoorbell(endpoint: Target): Promise<WebSocket> {
-    const { anchor } = (await this.salty.core.store.get<Position>(POSITION)) ?? {};
+    const { anchor } = (await this.salty.core.store.get<Position>(BROKER_POSITION)) ?? {};
     const lookup = endpoint.trusted ? undefined : this.salty.web.dns.publicLookup;
     const options = { lookup, minVersion: 'TLSv1.2', handshakeTimeout: 10_000, maxPayload: 2 ** 20 } as const;
     const socket = new WebSocket(at(endpoint, (anchor?.id ?? 0) + 1).url, options);
@@ -93,12 +98,12 @@ export class Broker {
   private async poll(): Promise<void> {
     const { core, context, inbox } = this.salty;
     if (this.trouble && Date.now() < this.trouble.until) return;
-    const lease = await Lease.acquire(core.store, POSITION);
+    const lease = await Lease.acquire(core.store, BROKER_POSITION);
     if (!lease) return;
     try {
-      let position = (await core.store.get<Position>(POSITION)) ?? {};
+      let position = (await core.store.get<Position>(BROKER_POSITION)) ?? {};
       for (let more = true; more && lease.held && !context.signal.aborted && !(await inbox.isFull());) {
-        const step = advance(position, await this.fetchPage(position));
+        const step = advance(position, await this.fetchPage(position), this.skewMs);
         if (step.more || !isDeepStrictEqual(step.position, position)) await this.keep(step);
         ({ position, more } = step);
       }
@@ -116,7 +121,8 @@ export class Broker {
   private async fetchPage({ anchor }: Position): Promise<Page | undefined> {
     const target = at(await this.endpoint(), Math.max(1, anchor?.id ?? 1));
     target.url.searchParams.set('n', String(PAGE));
-    const { status, body } = await this.salty.web.get(target, MAX_PAGE_BYTES);
+    const { status, headers, body } = await this.salty.web.get(target, MAX_PAGE_BYTES);
+    this.skewMs = skewOf(headers.date);
     if (status === 404 || status === 204) return undefined;
     if (status !== 200) throw new Failure('retry', `the broker answers ${status}`);
     return parsePage(body);
@@ -127,12 +133,13 @@ export class Broker {
     const { core, inbox, roster } = this.salty;
     const tx = core.store.begin().evenWhenFull();
     for (const { hash } of old) tx.call('SET', seenKey(hash), 1, 'PX', SEEN_MS.old);
-    for (const { hash, body } of fresh) {
+    for (const { hash, body, created } of fresh) {
+      const envelope = { to: roster.address, body, at: Date.now(), stale: created < this.restoredAt + this.skewMs };
       tx.unless([seenKey(hash)], () => {
-        inbox.add(tx, { to: roster.address, body, at: Date.now() }).call('SET', seenKey(hash), 1, 'PX', SEEN_MS.fresh);
+        inbox.add(tx, envelope).call('SET', seenKey(hash), 1, 'PX', SEEN_MS.fresh);
       });
     }
-    tx.set(POSITION, position);
+    tx.set(BROKER_POSITION, position);
     for (let failures = 0; ; failures++) {
       try {
         return await tx.commit();

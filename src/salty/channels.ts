@@ -30,9 +30,12 @@ export function findChannel(dossier: Dossier, id: string | undefined): Channel |
 }
 
 export function canSendOn(dossier: Dossier, { session, retired }: Channel): boolean {
-  const { former, key } = dossier.peer;
-  if (former && formatKey(session.peerKey) !== key) return false;
+  if (isWithFormerKey(dossier, session)) return false;
   return !retired && !isNearlySpent(session) && session.dialect === (requiredDialect(dossier) ?? session.dialect);
+}
+
+function isWithFormerKey({ peer: { former, key } }: Dossier, session: Session): boolean {
+  return former !== undefined && formatKey(session.peerKey) !== key;
 }
 
 export function addChannel(dossier: Dossier, session: Session): Channel {
@@ -52,7 +55,7 @@ export function markUsed(dossier: Dossier, channel: Channel): void {
   if (twin) removeChannels(dossier, ({ id }) => id === twin);
   channel.twin = channel.doubted = channel.unposted = undefined;
   conversation.channels = [...conversation.channels.filter((other) => other !== channel), channel];
-  if (channel.retired) return;
+  if (channel.retired || isWithFormerKey(dossier, session)) return;
 
   dossier.remember({ protocol: 'v2', dialect: peer.dialect === 'spec' ? 'spec' : session.dialect });
   if (!canSendOn(dossier, channel) || (conversation.sending === channel.id && !unposted)) return;

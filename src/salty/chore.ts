@@ -58,7 +58,8 @@ export class Chore {
     await this.running;
   }
 
-  private run(): Promise<void> {
+  /** Does the work now, without a job. Never throws. */
+  run(): Promise<void> {
     this.ranAt = Date.now();
     if (this.running) this.rungAgain = true;
     return (this.running ??= this.repeat());

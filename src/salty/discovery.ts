@@ -38,7 +38,8 @@ export class Discovery {
 
   /** A document that was asked for at `since` or later. Throws `Failure`. */
   async lookup(address: string, since: number = this.freshSince): Promise<Contact> {
-    const hosted = domainOf(address) === domainOf(this.roster.address) && (await this.hosted(address));
+    const near = [domainOf(this.roster.address), 'localhost'].includes(domainOf(address));
+    const hosted = near && (await this.hosted(address));
     if (hosted) return hosted;
     const entry = this.cache.get(address) ?? { triedAt: 0 };
     if (entry.found && entry.found.at >= since) return entry.found.contact;

@@ -16,6 +16,8 @@ export interface Envelope {
   to: string;
   body: Uint8Array;
   at: number;
+  /** The broker had it before the store was restored, so it may have been read and forgotten. */
+  stale?: boolean;
 }
 
 export interface Signed {
@@ -35,11 +37,12 @@ export interface Letter {
 }
 
 /** Throws `ProtocolError` for junk. */
-export async function openEnvelope({ to, body, at }: Envelope, roster: Roster, peers: Peers): Promise<Letter> {
+export async function openEnvelope({ to, body, at, stale }: Envelope, roster: Roster, peers: Peers): Promise<Letter> {
   if (!isWire(body)) return { to, at, ...openSigned(body, to, roster) };
   const message = parseWire(body, roster.identityOf(to));
   if (message.type === 'offer') {
     checkSignature(message);
+    if (stale) throw new ProtocolError('replayed', 'The Offer is older than the restore, so its session may be lost.');
     if (roster.isOurs(message.address)) throw new ProtocolError('bad-key', "The Offer claims the bridge's address.");
     return { to, at, from: message.address, key: formatKey(message.identityKey), message };
   }

@@ -40,7 +40,10 @@ export function pin(dossier: Dossier, key: string): void {
       for (const held of new Set([key, old ?? key])) tx.wake(senderLane(claimed, held));
     }
   });
-  if (old !== undefined && old !== key) dossier.remember({ former: { key: old, until: Date.now() } });
+  if (old === undefined || old === key) return;
+  // A new key may mean another client. An Ack in the old one's dialect would start a session that it cannot read.
+  const protocol = peer.protocol === 'v1' ? 'v1' : undefined;
+  dossier.remember({ former: { key: old, until: Date.now() }, protocol, dialect: undefined });
 }
 
 /** Whether a key spoke for the peer when a message arrived. */

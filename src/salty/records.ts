@@ -6,6 +6,10 @@ import type { Data } from '../protocol/ratchet/wire.js';
 
 export const DAY_MS = 86_400_000;
 export const PEER_PREFIX = 'salty:peer:';
+export const SENDER_LANES = 'salty-in:';
+export const BROKER_POSITION = 'salty:broker';
+/** When the store was last restored from a backup. */
+export const RESTORED_AT = 'salty:volatile:restored-at';
 
 /** What outlasts any session. Keys are in their `kex1…` form. */
 export interface Peer {
@@ -100,7 +104,7 @@ export function seenKey(hash: string): string {
 
 /** The lane where a sender's messages wait. It goes by key too, so that an impostor cannot hold up the real one. */
 export function senderLane(address: string, key: string): string {
-  return `salty-in:${address}/${key}`;
+  return `${SENDER_LANES}${address}/${key}`;
 }
 
 /** The lane of our Offers and Acks. */

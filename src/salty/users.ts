@@ -7,6 +7,7 @@ import { laneOf } from '../relay/delivery.js';
 import type { Directory } from '../relay/directory.js';
 import type { Store } from '../store/store.js';
 import { Locks } from './locks.js';
+import { signerKey } from './records.js';
 
 const USERS = 'salty:users';
 const KEEP_MS = 30 * 86_400_000;
@@ -64,6 +65,8 @@ export class Users {
 
   async add(user: User): Promise<void> {
     const tx = this.store.begin().setField(USERS, addressHash(user.address), user);
+    // The Go client's v1 messages are known only by their key.
+    tx.set(signerKey(user.key), user.address);
     await tx.wake(laneOf(`salty:${user.address}`)).commit();
   }
 
@@ -83,6 +86,11 @@ export class Users {
       }),
     );
     this.arrivals.emit(address);
+  }
+
+  /** After a restore, a client may be past the stored position, and would miss what is put before its own. */
+  async skipPositions(): Promise<void> {
+    for (const { address } of await this.list()) await this.store.set(positionKey(address), Date.now());
   }
 
   async lastPosition(address: string): Promise<number> {

@@ -16,11 +16,16 @@ import { forgetStrangers, mayWaitAs, stopWaiting, STRANGER_WAIT_MS } from './str
 export function verifySenders(salty: Salty): LaneHandler<Waiting> {
   const signers = new Signers(salty);
   return async (turn) => {
-    const { ticket, from } = turn.job;
+    const { ticket, to, key } = turn.job;
+    let { from } = turn.job;
     try {
-      await verify(salty, signers, turn);
+      if (!(await wasSeen(salty.core.store, turn.job))) {
+        if (from === to) from = (await signers.identify(turn.job)) ?? to;
+        if (from !== to) await verify(salty, turn, from);
+        else salty.dropped(key, 'The message names no sender, and no known peer has the key that signed it.');
+      }
     } catch (error) {
-      if (!isFailure(error) || (await mayWait(salty, turn.job, error))) throw error;
+      if (!isFailure(error) || (await mayWait(salty, { ...turn.job, from }, error))) throw error;
       salty.dropped(from, `The sender cannot be verified: ${error.message}.`);
     }
     if (!ticket) return;
@@ -40,15 +45,12 @@ async function mayWait({ core, roster }: Salty, letter: Waiting, { outcome }: Fa
   return outcome === 'wait' || from === to || mayWaitAs(core.store, from, key);
 }
 
-async function verify(salty: Salty, signers: Signers, turn: Turn<Waiting>): Promise<void> {
-  const { core, discovery, peers, roster } = salty;
+async function verify(salty: Salty, turn: Turn<Waiting>, from: string): Promise<void> {
+  const { discovery, peers, roster } = salty;
   const letter = turn.job;
   const { to, key, at } = letter;
-  if (await wasSeen(core.store, letter)) return;
-  const from = letter.from === to ? await signers.identify(letter) : letter.from;
-  if (!from) return salty.dropped(key, 'The message names no sender, and no known peer has the key that signed it.');
-
-  let contact = await discovery.lookup(from);
+  // Sending goes on while discovery is down, so an Offer must too: its sender may have dropped the old session.
+  let contact = await (letter.message.type === 'offer' ? discovery.lastKnown(from) : discovery.lookup(from));
   if (contact.key !== key) contact = await discovery.lookup(from, at);
   const take = (dossier: Dossier): Failure | undefined => {
     if (contact.key !== key && !wasPinned(dossier, key, at)) {

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { formatKey, generateIdentity } from 'saltbridge/protocol';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { startScene } from '../salty/scene.js';
@@ -7,7 +8,7 @@ const OTHER_KEY = formatKey(generateIdentity().publicKey);
 let scene, salty, probe, bridge;
 
 beforeAll(async () => {
-  scene = await startScene(['alice', 'bob', 'carol', 'dave', 'fixed'], {
+  scene = await startScene(['alice', 'bob', 'carol', 'dave', 'erin', 'fred', 'gina', 'fixed'], {
     salty: { discoverySeconds: 1, peers: { 'fixed@salty.test': { key: OTHER_KEY } } },
     permissions: { 'probe:boss': 'admin' },
   });
@@ -79,4 +80,32 @@ test('reset offers a fresh session, and the list shows how far it has come', asy
 test('an address that is no peer is refused', async () => {
   const { code, stderr } = await bridge.cli(['peer', 'reset', 'dave@salty.test']);
   expect([code, stderr]).toEqual([1, expect.stringContaining('is not a peer yet')]);
+});
+
+test.each([
+  ['erin', 'spec', 'go'],
+  ['fred', 'go', 'spec'],
+])('held messages reach %s, whose new key comes with a move from %s to %s', async (nick, before, after) => {
+  await salty.peer(nick, { kind: before }).say('old client');
+  await probe.heard(nick, 'old client');
+  const peer = salty.peer(nick, { kind: after });
+  await peer.offer();
+  await probe.heard('dm-boss', `has changed to ${peer.key}`);
+  await scene.tell(nick, 'held');
+  await bridge.cli(['peer', 'trust', peer.address]);
+  await peer.say('new client');
+  await peer.heard('held');
+});
+
+test('an Offer is taken while discovery is down, so that nothing is sent on the session it replaced', async () => {
+  const gina = salty.peer('gina', { kind: 'go' });
+  await gina.say('hello');
+  await probe.heard('gina', 'hello');
+  salty.fault = ({ kind }) => kind === 'discovery' && { status: 503 };
+  // Until the cached document has expired.
+  await sleep(1100);
+  await gina.offer();
+  await until(() => gina.session());
+  await scene.tell('gina', 'still readable');
+  await gina.heard('still readable');
 });

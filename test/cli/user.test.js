@@ -91,6 +91,25 @@ test('a hosted user in a room is reached without DNS, and is heard', async () =>
   await scene.probe.heard('home', 'from ben');
 });
 
+test("a hosted user who is in no room is known by the key that signs the Go client's messages", async () => {
+  const { key } = await discover(scene.salty, 'bridge@home.test');
+  const line = formatLine({ time: Date.now(), sender: 'bridge@home.test', text: '!whoami' });
+  await scene.post(armor(seal(line, { sender: ann, recipients: [key] })));
+  const answer = await until(async () => [await read('ann@home.test', 'index=11')].flat()[0]);
+  expect(Buffer.from(open(textOf(answer), { identity: ann }).plaintext).toString()).toContain('salty:ann@home.test');
+});
+
+test('after a restore, a client that had read past the backup still gets what is new', async () => {
+  await bridge.cli(['backup', 'backup']);
+  await Promise.all(numbered(3).map(post));
+  const next = (await read('ann@home.test', 'index=1')).at(-1).id + 1;
+  await bridge.stop();
+  await bridge.cli(['restore', 'backup', '--force']);
+  await bridge.start();
+  await post('restored');
+  expect(textOf(await read('ann@home.test', `index=${next}`))).toBe('restored');
+});
+
 test.each([
   [['add', 'ann', '--key', formatKey(ben.publicKey)], 'has another key'],
   [['add', 'bridge', '--key', formatKey(ben.publicKey)], "bridge's own addresses"],

@@ -104,8 +104,25 @@ test('the Salty side can block the conversation, and take that back', async () =
   expect(await ask(`!chat ${alice.address}`)).toContain('Your messages now go to');
 });
 
+test('a conversation can be blocked after it has ended, from either side', async () => {
+  await bob.say('!block', { to: ghost });
+  await bob.heard('ended and blocked');
+  expect(await ask(`!chat ${bob.address}`)).toContain('has blocked');
+  expect(await ask('!block carol@salty.test')).toContain('blocked');
+  expect(await ask('!chat carol@salty.test')).toContain('You blocked them');
+});
+
+test('whoever mistypes an address is told why nothing arrives', async () => {
+  await say('!chat typo@salty.test');
+  await probe.heard('dm-dana', 'no discovery document for typo@salty.test');
+});
+
 test('without a domain of its own, the bridge says why there can be no ghost', async () => {
   bridge.configure({ address: 'bridge@localhost', rooms: {} });
   await bridge.restart();
   expect(await ask('!chat carol@elsewhere.test')).toContain('no domain of its own');
+});
+
+test("a ghost moves to the bridge's new domain", async () => {
+  expect(await ask(`!chat ${alice.address}`)).toContain(ghost.replace('example.org', 'localhost'));
 });

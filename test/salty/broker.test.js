@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { formatKeyFile, generateIdentity } from 'saltbridge/protocol';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { advance } from '../../src/salty/broker-pages.ts';
+import { advance, skewOf } from '../../src/salty/broker-pages.ts';
 import { diagnoseSalty } from '../../src/salty/diagnose.ts';
 import { startBroker } from '../fakes/broker.js';
 import { startSalty } from '../fakes/salty.js';
@@ -143,4 +143,54 @@ test('a message from a removing broker is kept even when it has the id of the la
   const item = { id: 0, hash: 'new', body: Buffer.alloc(1), created: 1 };
   const step = advance({ anchor: { id: 0, hash: 'last' }, keeps: false }, { items: [item], isList: false });
   expect(step.fresh).toEqual([item]);
+});
+
+describe('a peer that replaces its session', () => {
+  let broker, probe, bridge, alice, close;
+  beforeAll(async () => {
+    ({ broker, probe, bridge, alice, close } = await setUp('ev', { pollMs: 100 }));
+    await bridge.start();
+    await alice.say('hello');
+    await probe.heard('room', 'hello');
+    await bridge.cli(['backup', 'backup']);
+  });
+  afterAll(() => close?.());
+
+  test('while the bridge is stopped gets the backlog on the new one', async () => {
+    await bridge.stop();
+    await alice.offer();
+    await bridge.cli(['send', 'room', 'queued']);
+    broker.delayMs = 300;
+    await bridge.start();
+    await alice.heard('queued');
+    broker.delayMs = 0;
+  });
+
+  test('after a backup is not acknowledged again by the restored bridge', async () => {
+    await bridge.stop();
+    await bridge.cli(['restore', 'backup', '--force']);
+    alice.errors.length = 0;
+    await bridge.start();
+    await probe.say(bridge, 'room', 'restored');
+    await alice.heard('restored');
+    expect(alice.errors).toEqual([]);
+  });
+
+  test('and a broker that answers 404 to everything does not stop a later start', async () => {
+    broker.fault = () => ({ status: 404 });
+    await bridge.restart();
+    expect((await fetch(`${bridge.url}/readyz`)).status).toBe(200);
+  });
+});
+
+test.each([0, 60_000, -60_000])('old messages stay old, past a 404, when the broker is %i ms ahead', (skewMs) => {
+  const skipping = Date.now();
+  const [old, fresh] = [-10_000, 10_000].map((ms, id) => ({ id, hash: `${id}`, created: skipping + skewMs + ms }));
+  const skew = skewOf(new Date(skipping + skewMs).toUTCString());
+  for (const position of [{ skipping }, advance({ skipping }, undefined, skew).position]) {
+    expect(advance(position, { items: [old, fresh], isList: true }, skew)).toMatchObject({
+      old: [old],
+      fresh: [fresh],
+    });
+  }
 });

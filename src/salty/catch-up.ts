@@ -1,0 +1,25 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Salty } from './parts.js';
+import { SENDER_LANES } from './records.js';
+
+const PATIENCE_MS = 5000;
+
+/**
+ * Resolves once the letters that came before this start have been read, or after a while. Sending waits for it,
+ * since one of them may be an Offer from a peer that has dropped the session we would send on.
+ */
+export async function catchUp(salty: Salty, polled?: Promise<void>): Promise<void> {
+  await polled;
+  const deadline = Date.now() + PATIENCE_MS;
+  while (Date.now() < deadline && (await isReading(salty).catch(() => true))) await sleep(50);
+}
+
+async function isReading({ inbox, core: { store } }: Salty): Promise<boolean> {
+  if ((await inbox.length()) > 0) return true;
+  const lanes = await store.query('pending', (redis, key) => redis.zrangebyscore(key, '-inf', '+inf'));
+  for (const lane of lanes.filter((name) => name.startsWith(SENDER_LANES))) {
+    const stuck = await store.query(`lane-state:${lane}`, (redis, key) => redis.hexists(key, 'outcome'));
+    if (!stuck) return true;
+  }
+  return false;
+}
