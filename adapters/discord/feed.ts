@@ -24,11 +24,15 @@ const BATCH = 100;
 const MOST_HELD = 5000;
 /** A feed may hold this many however full the others are. */
 const FAIR_SHARE = 50;
+const LONGEST_RETRY_MS = 300_000;
 
 /** One chat's events on their way into the store: what was missed comes first, and all of it in order. */
 export class Feed {
   private queue: Arrival[] = [];
   private behind = false;
+  /** How often in a row the history has been refused. Until it is read, the position must not pass the gap. */
+  private refusals = 0;
+  private retry?: NodeJS.Timeout;
   private draining = false;
 
   constructor(
@@ -38,6 +42,11 @@ export class Feed {
 
   fallBehind(): void {
     this.behind = true;
+  }
+
+  recheck(): void {
+    this.fallBehind();
+    this.wake();
   }
 
   push(arrival: Arrival): void {
@@ -64,18 +73,29 @@ export class Feed {
     this.queue = kept;
   }
 
+  private async catchUp(): Promise<boolean> {
+    clearTimeout(this.retry);
+    this.refusals = (await this.host.catchUp(this.chat)) ? 0 : this.refusals + 1;
+    if (this.refusals === 0) return true;
+    this.retry = setTimeout(() => this.recheck(), Math.min(1000 * 2 ** this.refusals, LONGEST_RETRY_MS)).unref();
+    return false;
+  }
+
   private async drain(): Promise<void> {
     this.draining = true;
     while (this.host.online && (this.behind || this.queue.length > 0)) {
       if (this.behind) {
         this.behind = false;
-        if ((await this.host.catchUp(this.chat)) || this.queue.length > 0) continue;
+        if ((await this.catchUp()) || this.queue.length > 0) continue;
         // The next event will show that the bot has been let in.
         this.behind = true;
         break;
       }
       const batch = this.queue.splice(0, BATCH);
-      await this.host.store(this.chat, batch);
+      await this.host.store(
+        this.chat,
+        this.refusals > 0 ? batch.map((one) => ({ ...one, position: undefined })) : batch,
+      );
       this.host.held -= batch.length;
     }
     this.draining = false;

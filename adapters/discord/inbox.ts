@@ -54,6 +54,11 @@ export class Inbox implements FeedHost {
     for (const feed of [this.unlinked, ...this.feeds.values()]) feed.wake();
   }
 
+  /** Reads what each chat may have said while the bot could not see it. */
+  recheck(): void {
+    for (const feed of this.feeds.values()) feed.recheck();
+  }
+
   /** Follows the chats that are in rooms now. */
   relink(): void {
     const chats = new Set(this.services.context.chats());
@@ -66,8 +71,7 @@ export class Inbox implements FeedHost {
       if (this.feeds.has(chat)) continue;
       const feed = new Feed(chat, this);
       this.feeds.set(chat, feed);
-      feed.fallBehind();
-      feed.wake();
+      feed.recheck();
     }
   }
 

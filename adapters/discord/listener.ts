@@ -105,6 +105,11 @@ export class Listener {
       case Dispatch.MessageReactionAdd:
       case Dispatch.MessageReactionRemove:
         return this.inLinkedChat(d, (chat) => this.reader.reacted(chat, d, t === Dispatch.MessageReactionAdd));
+      case Dispatch.GuildCreate:
+      case Dispatch.GuildRoleUpdate:
+      case Dispatch.GuildMemberUpdate:
+      case Dispatch.ChannelUpdate:
+        return this.inbox.recheck();
       case Dispatch.InteractionCreate:
         if (isSlashCommand(d)) void this.onCommand(d);
     }

@@ -42,7 +42,7 @@ export class LostPosts {
   }
 }
 
-/** Discord trims what it stores, and drops some invisible characters. */
+/** A quote changes when its message is edited. Discord trims what it stores, and drops some invisible characters. */
 function comparable(content: string): string {
-  return content.replace(/[\s\p{C}]/gu, '');
+  return (content.replace(/^> .*$/gm, '').trim() || content).replace(/[\s\p{C}]/gu, '');
 }

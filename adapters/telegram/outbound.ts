@@ -1,5 +1,5 @@
 import { TelegramApiError, type Message } from 'node-telegram-bot-api';
-import { Failure, type Copy, type Post, type Reaction } from 'saltbridge/adapter';
+import { Failure, lines, truncate, type Copy, type Post, type Reaction } from 'saltbridge/adapter';
 import type { Client } from './client.js';
 import { toReaction } from './emoji.js';
 import { isBadRequest, toFailure } from './failures.js';
@@ -18,7 +18,18 @@ export class Outbound {
     private readonly upgrades: Upgrades,
   ) {}
 
-  send(post: Post, signal: AbortSignal): Promise<Copy> {
+  /** The text arrives even if the files are refused. */
+  async send(post: Post, signal: AbortSignal): Promise<Copy> {
+    try {
+      return await this.post(post, signal);
+    } catch (error) {
+      if (post.files.length === 0 || toFailure(error).outcome !== 'refused') throw error;
+      const notes = post.files.map(({ name }) => `📎 ${truncate(name, 100)} (refused by Telegram)`);
+      return this.post({ ...post, files: [], text: lines(post.text, ...notes) }, signal);
+    }
+  }
+
+  private post(post: Post, signal: AbortSignal): Promise<Copy> {
     const { api, ids, posted } = this.client;
     return this.inChat(post.chat, async (place) => {
       const answered = post.replyTo && ids.parse(place.id, post.replyTo.id);

@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import type { Capabilities } from './adapter.js';
 import type { Courier } from './courier.js';
 import type { Delivery, FileRef, TextDelivery } from './delivery.js';
@@ -6,16 +7,21 @@ import { label, type Post, type Upload } from './post.js';
 import { concat, lines, link, plain, styled, type RichText } from './rich-text.js';
 import { split } from './split.js';
 
+type Sizes = Record<string, number>;
+
 /** A post with nothing but a delivery's author and room, and the given text. */
 export function postOf({ id }: Courier, delivery: Delivery, message: string, text: RichText): Post {
   const { room, showRoom, author, time } = delivery;
   return { chat: id, message, room, showRoom, author, time, text, files: [] };
 }
 
-/** The posts that carry a message into a chat: files first, the text starting under the last of them. */
-export async function compose(courier: Courier, delivery: TextDelivery): Promise<Post[]> {
+/**
+ * The posts that carry a message into a chat: files first, the text starting under the last of them. `uploaded` has
+ * the sizes of the files that the chat has already, and gets those of the others.
+ */
+export async function compose(courier: Courier, delivery: TextDelivery, uploaded: Sizes = {}): Promise<Post[]> {
   const { capabilities } = courier.adapter;
-  const { uploads, notes } = await sortFiles(courier, delivery);
+  const { uploads, notes } = await sortFiles(courier, delivery, uploaded);
   const reply = await findReply(courier, delivery);
   const replyTo = capabilities.replies && reply?.id ? { id: reply.id, quote: reply.quote } : undefined;
   const body = lines(replyTo ? '' : reply?.quote, delivery.text, ...notes);
@@ -51,17 +57,28 @@ export async function findReply(
 }
 
 /** Each file is either uploaded, or named in a line of the text. */
-async function sortFiles(courier: Courier, delivery: TextDelivery): Promise<{ uploads: Upload[]; notes: RichText[] }> {
+async function sortFiles(
+  courier: Courier,
+  delivery: TextDelivery,
+  uploaded: Sizes,
+): Promise<{ uploads: Upload[]; notes: RichText[] }> {
   const { files } = courier.core;
   const maxBytes = courier.adapter.capabilities.files?.maxBytes ?? -1;
   const uploads: Upload[] = [];
   const notes: RichText[] = [];
   for (const file of delivery.files ?? []) {
+    const size = uploaded[file.id];
+    if (size !== undefined) {
+      uploads.push({ ...file, size, open: () => Readable.from([]) });
+      continue;
+    }
     const wanted = maxBytes >= 0 || files.urlOf(file);
     const stored = wanted ? await awaitFile(courier.core, delivery.from ?? '', file, courier.turn.queuedAt) : undefined;
     if (!stored || 'problem' in stored) notes.push(noteOn(file, stored?.problem));
-    else if (stored.size <= maxBytes) uploads.push({ ...file, size: stored.size, open: () => files.read(stored) });
-    else notes.push(noteOn({ ...file, size: stored.size }, undefined, files.urlOf(file)));
+    else if (stored.size <= maxBytes) {
+      uploaded[file.id] = stored.size;
+      uploads.push({ ...file, size: stored.size, open: () => files.read(stored) });
+    } else notes.push(noteOn({ ...file, size: stored.size }, undefined, files.urlOf(file)));
   }
   return { uploads, notes };
 }

@@ -3,7 +3,7 @@ import { Lease } from '../store/lease.js';
 import type { Transaction } from '../store/transaction.js';
 import type { Accept, AdapterContext } from './adapter.js';
 import type { Core } from './core.js';
-import { Failure } from './failure.js';
+import { Failure, NotReady } from './failure.js';
 import type { AcceptOptions } from './router.js';
 
 /** All that an adapter gets of the daemon. */
@@ -24,7 +24,7 @@ export function createContext(core: Core, name: string, signal: AbortSignal): Ad
     },
     async exclusively(key, work) {
       const lease = await Lease.acquire(store, stateKey(name, key)).catch(asFailure);
-      if (!lease) throw new Failure('wait', 'waiting for another worker', { retryAfterMs: 100 });
+      if (!lease) throw new NotReady('waiting for another worker', 100);
       try {
         return await work();
       } finally {

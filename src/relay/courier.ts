@@ -5,8 +5,9 @@ import type { Adapter, Attempt, Copy } from './adapter.js';
 import type { Running } from './adapters.js';
 import type { Core } from './core.js';
 import { withDeadline } from './deadline.js';
-import type { Delivery } from './delivery.js';
+import type { Delivery, TextDelivery } from './delivery.js';
 import { Failure, isFailure } from './failure.js';
+import type { Copies } from './links.js';
 import { signed, type Post } from './post.js';
 import type { Turn } from './turn.js';
 
@@ -65,26 +66,32 @@ export class Courier {
     await this.turn.save(this.progress);
   }
 
+  /** What the chat has of a message that may be a dead letter which is being tried again. */
+  async earlierCopies({ message }: TextDelivery): Promise<Copies | undefined> {
+    return this.turn.state.revived ? this.core.links.copies(message, this.chat) : undefined;
+  }
+
   fits(post: Post): boolean {
     const { textLimit, files } = this.adapter.capabilities;
     const limit = files && post.files.length > 0 ? files.captionLimit : textLimit;
     return post.text.text.length <= limit && (this.adapter.measure?.(post) ?? signed(post).text.length) <= limit;
   }
 
-  async send(post: Post): Promise<Copy> {
+  /** `part` keeps a post's key the same when a dead letter is retried without the parts that had arrived. */
+  async send(post: Post, part?: number): Promise<Copy> {
     const sendOnce = async (attempt: Attempt): Promise<Copy> => {
       const copy = recentlySent.get(attempt.key) ?? (await this.adapter.send(post, attempt));
       recentlySent.set(attempt.key, copy);
       if (!this.turn.lease.held) await this.reportStray(post, copy, attempt.signal);
       return copy;
     };
-    const copy = await this.call(sendOnce, post.files.length > 0 ? UPLOAD_MS : CALL_MS);
+    const copy = await this.call(sendOnce, post.files.length > 0 ? UPLOAD_MS : CALL_MS, part);
     // An answer may be an interaction's, which is not in the chat's history.
     if (!post.answers) this.turn.note({ memo: (this.lastId = copy.id) });
     return copy;
   }
 
-  async call<T>(action: (attempt: Attempt) => Promise<T>, timeoutMs: number = CALL_MS): Promise<T> {
+  async call<T>(action: (attempt: Attempt) => Promise<T>, timeoutMs: number = CALL_MS, part?: number): Promise<T> {
     const { turn, running, progress } = this;
     const index = this.next++;
     if (index < progress.results.length) return progress.results[index] as T;
@@ -92,7 +99,8 @@ export class Courier {
     this.saved = index;
     await this.core.pacer.take(running, this.id);
 
-    const key = hash('sha256', `${turn.lane} ${turn.job.key} ${progress.batch} ${index}`, 'base64url');
+    const step = part === undefined ? index : `part ${part}`;
+    const key = hash('sha256', `${turn.lane} ${turn.job.key} ${progress.batch} ${step}`, 'base64url');
     const attempt = {
       key: key.slice(0, 22),
       uncertain: 'uncertain' in turn.state,

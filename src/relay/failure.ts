@@ -31,6 +31,13 @@ export class Failure extends Error implements FailureDetails {
   }
 }
 
+/** A wait for the bridge's own work. It is neither a limit nor an outage, so no reason to merge. */
+export class NotReady extends Failure {
+  constructor(message: string, retryAfterMs: number) {
+    super('wait', message, { retryAfterMs });
+  }
+}
+
 /** Goes by shape, because a plugin may bring its own copy of this class, or none. */
 export function isFailure(error: unknown): error is Failure {
   return error instanceof Error && OUTCOMES.includes((error as Failure).outcome);

@@ -4,13 +4,14 @@ import type { Transaction } from '../store/transaction.js';
 import type { Core } from './core.js';
 import { withDeadline } from './deadline.js';
 import type { FileRef } from './delivery.js';
-import { Failure, isFailure } from './failure.js';
+import { Failure, isFailure, NotReady } from './failure.js';
 import type { FileRecord } from './files.js';
 import type { Turn } from './turn.js';
 
 const DOWNLOAD_MS = 300_000;
-/** About five minutes. The chats that wait for the file then go on without it. */
-const MAX_ATTEMPTS = 20;
+/** After both of these, the chats that wait for a file go on without it. */
+const PATIENCE_MS = 300_000;
+const MIN_ATTEMPTS = 5;
 
 type Fetch = FileRef & { ref: string };
 
@@ -33,7 +34,8 @@ export async function fetchFile({ adapters, files }: Core, turn: Turn<Fetch>): P
     files.record(turn.tx, file, stored);
   } catch (error) {
     const refused = isFailure(error) && error.outcome === 'refused';
-    if (error instanceof StoreError || (!refused && Number(turn.state.attempts ?? 0) < MAX_ATTEMPTS)) throw error;
+    const hopeless = Date.now() - turn.queuedAt > PATIENCE_MS && Number(turn.state.attempts) >= MIN_ATTEMPTS;
+    if (error instanceof StoreError || !(refused || hopeless)) throw error;
     files.record(turn.tx, file, { problem: refused ? error.message : 'it could not be fetched' });
   }
 }
@@ -50,6 +52,5 @@ export async function awaitFile(
   const record = await files.find(file.id);
   if (record) return record;
   if (fetching === null) return { problem: 'it has expired' };
-  const retryAfterMs = Math.min(5000, 20 + (Date.now() - queuedAt) / 4);
-  throw new Failure('wait', 'fetching a file', { retryAfterMs });
+  throw new NotReady('fetching a file', Math.min(5000, 20 + (Date.now() - queuedAt) / 4));
 }

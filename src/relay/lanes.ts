@@ -132,6 +132,7 @@ export class Lanes {
     const tx = turn.begin();
     this.events.emit('failed', turn, failure, tx);
     if (outcome === 'refused') {
+      turn.ifRefused?.(tx);
       this.log.warn({ lane, cause }, 'a message cannot be delivered; see `saltbridge dead list`');
       return tx.op(['bury', lane, turn.entry, cause]).op(['advance', lane, 1]).commit<Head | null>();
     }

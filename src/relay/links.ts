@@ -25,10 +25,15 @@ export interface Copies {
   parts: { copy: Copy; digest: string }[];
   /** Its one part holds other messages too. */
   merged?: boolean;
+  /** The rest was refused, and is a dead letter. */
+  incomplete?: boolean;
+  /** The sizes of the files in them, by id. An edit must not mind that those have left our disk. */
+  uploaded?: Record<string, number>;
 }
 
 export interface MergedLine {
-  message: string;
+  /** Absent on the line for a reaction. */
+  message?: string;
   text: RichText;
 }
 

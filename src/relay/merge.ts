@@ -1,29 +1,33 @@
 import type { Copy } from './adapter.js';
 import { findReply } from './compose.js';
 import type { Courier } from './courier.js';
-import type { DeleteDelivery, Delivery, TextDelivery } from './delivery.js';
+import type { DeleteDelivery, Delivery, ReactionDelivery, TextDelivery } from './delivery.js';
 import { Failure, isFailure } from './failure.js';
 import type { MergedLine } from './links.js';
 import { signed, type Post } from './post.js';
+import { describeReaction } from './reactions.js';
 import { join, lines } from './rich-text.js';
 
-/** Fewer messages than this are a burst, not a backlog. */
+/** Fewer entries than this are a burst, not a backlog. */
 const BACKLOG = 10;
 const MAX_BATCH = 200;
 
-/** Sends the first messages of a lane as one post, if it has fallen behind. Resolves to whether it did. */
+/** Sends the first entries of a lane as one post, if it has fallen behind. Resolves to whether it did. */
 export async function sendMerged(courier: Courier): Promise<boolean> {
   const { core, turn, chat } = courier;
   if (courier.batch === undefined ? !isBehind(courier) : courier.batch < 2) return false;
-  const merged: MergedLine[] = [];
+  let merged: MergedLine[] = [];
+  let count = 0;
   for (const job of await turn.peek(courier.batch ?? MAX_BATCH)) {
-    if (!isMergeable(job)) break;
-    const line = await lineOf(courier, job);
-    if (!courier.fits(mergedPost(courier, [...merged, line]))) break;
-    merged.push(line);
+    const next = await absorb(courier, merged, job);
+    if (!next || !courier.fits(mergedPost(courier, next))) break;
+    merged = next;
+    count++;
   }
-  if (merged.length < 2) return false;
-  if (courier.batch === undefined) await courier.startBatch(merged.length);
+  if (count < 2) return false;
+  if (courier.batch === undefined) await courier.startBatch(count);
+  turn.count = count;
+  if (merged.length === 0) return true;
 
   const copy = await courier.send(mergedPost(courier, merged)).catch(async (error: unknown) => {
     if (!isFailure(error) || error.outcome !== 'refused') throw error;
@@ -32,11 +36,10 @@ export async function sendMerged(courier: Courier): Promise<boolean> {
     throw new Failure('retry', error.message);
   });
   for (const { message } of merged) {
-    core.links.setCopies(turn.tx, message, chat, { parts: [{ copy, digest: '' }], merged: true });
+    if (message) core.links.setCopies(turn.tx, message, chat, { parts: [{ copy, digest: '' }], merged: true });
   }
   core.links.setMergedLines(turn.tx, chat, copy, merged);
   turn.note({ merging: '1' });
-  turn.count = merged.length;
   return true;
 }
 
@@ -47,9 +50,8 @@ export async function rewriteMerged(
   job: TextDelivery | DeleteDelivery,
 ): Promise<boolean> {
   const { adapter, core, turn, chat } = courier;
-  const replacement = job.kind === 'delete' ? [] : [await lineOf(courier, job)];
   const before = await core.links.mergedLines(chat, copy);
-  const after = before.flatMap((line) => (line.message === job.message ? replacement : [line]));
+  const after = await revise(courier, before, job);
   const post = mergedPost(courier, after);
   if (before.length === 0 || !adapter.edit || !courier.fits(post)) return false;
   await courier.call(async (attempt) =>
@@ -64,8 +66,43 @@ function isBehind({ core, adapter, turn, resumed }: Courier): boolean {
   return turn.state.heldBack !== undefined && turn.depth >= (turn.state.merging ? 2 : BACKLOG);
 }
 
-function isMergeable(job: Delivery): job is TextDelivery {
-  return job.kind === 'message' && job.room !== undefined && !job.files && !job.answers;
+/** The lines with one more entry taken in, or undefined if that needs a call of its own. */
+async function absorb(courier: Courier, merged: MergedLine[], job: Delivery): Promise<MergedLine[] | undefined> {
+  if (job.kind === 'reaction') return absorbReaction(courier, merged, job);
+  if (job.kind === 'stray') return undefined;
+  if (job.kind !== 'message') return has(merged, job.message) ? revise(courier, merged, job) : undefined;
+  if (job.room === undefined || job.files || job.answers) return undefined;
+  const earlier = await courier.earlierCopies(job);
+  if (earlier && (!earlier.incomplete || earlier.parts.length > 0)) return undefined;
+  return [...merged, await lineOf(courier, job)];
+}
+
+async function absorbReaction(
+  { core: { links }, chat }: Courier,
+  merged: MergedLine[],
+  job: ReactionDelivery,
+): Promise<MergedLine[] | undefined> {
+  const message = await links.resolve(job.from, job.id);
+  const origin = await links.origin(message);
+  if (!origin || origin.deleted) return merged;
+  const here = has(merged, message) ? { merged: true } : await links.locate(message, origin, chat);
+  if (!here) return merged;
+  if (job.added) return [...merged, { text: signed({ ...job, text: describeReaction(job, origin) }) }];
+  // One that the network shows has to be taken back there.
+  return here.merged ? merged : undefined;
+}
+
+async function revise(
+  courier: Courier,
+  merged: MergedLine[],
+  job: TextDelivery | DeleteDelivery,
+): Promise<MergedLine[]> {
+  const replacement = job.kind === 'delete' ? [] : [await lineOf(courier, job)];
+  return merged.flatMap((line) => (line.message === job.message ? replacement : [line]));
+}
+
+function has(merged: MergedLine[], message: string): boolean {
+  return merged.some((line) => line.message === message);
 }
 
 async function lineOf(courier: Courier, job: TextDelivery): Promise<MergedLine> {

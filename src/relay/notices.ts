@@ -68,13 +68,17 @@ export class Notices {
   private deliveryFailed(turn: Turn<Delivery>, { outcome, message: cause }: Failure, tx: Transaction): void {
     if (outcome !== 'paused' && outcome !== 'refused') return;
     const job = turn.readable ? turn.job : undefined;
-    if (!job?.room) return;
     const chat = bareChat(turn.subject);
     if (outcome === 'paused') {
       const text = `Messages for ${chat} are held: ${cause}. They go out by themselves once that is put right.`;
-      return onceEvery(tx, DAY_MS, `paused ${chat} ${cause}`, () => this.tellAdmins(tx, text));
+      const rooms = this.core.directory.rooms.of(turn.subject);
+      const owner = rooms.find(({ portal }) => portal && portal.chat !== turn.subject)?.portal?.chat;
+      // A portal is its owner's business, who may have mistyped the address.
+      if (owner) onceEvery(tx, DAY_MS, `paused ${turn.subject} ${cause}`, () => tell(tx, owner, text));
+      else if (job?.room) onceEvery(tx, DAY_MS, `paused ${chat} ${cause}`, () => this.tellAdmins(tx, text));
+      return;
     }
-    if (job.kind !== 'message') return;
+    if (!job?.room || job.kind !== 'message') return;
     const text = `A message could not be delivered to ${chat}: ${cause}.`;
     const { from } = job;
     onceEvery(tx, HOUR_MS, `refused ${from} ${chat} ${cause}`, () => {

@@ -1,8 +1,8 @@
 import { postOf } from './compose.js';
 import type { Courier } from './courier.js';
 import type { ReactionDelivery } from './delivery.js';
-import type { Reactions } from './links.js';
-import { plain } from './rich-text.js';
+import type { Origin, Reactions } from './links.js';
+import { plain, type RichText } from './rich-text.js';
 
 const MAX_REMEMBERED = 200;
 
@@ -27,7 +27,11 @@ export async function deliverReaction(courier: Courier, job: ReactionDelivery): 
     const reaction = { chat: courier.id, id: here.id, message, emoji, added, current: emojisOf(after) };
     if (await courier.call(async (attempt) => adapter.react?.(reaction, attempt))) return;
   }
-  if (added) await courier.send(postOf(courier, job, message, plain(`(reacted ${emoji} to “${origin.excerpt}”)`)));
+  if (added) await courier.send(postOf(courier, job, message, describeReaction(job, origin)));
+}
+
+export function describeReaction({ emoji }: ReactionDelivery, { excerpt }: Origin): RichText {
+  return plain(`(reacted ${emoji} to “${excerpt}”)`);
 }
 
 function emojisOf(reactions: Reactions): string[] {

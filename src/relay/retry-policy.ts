@@ -1,4 +1,4 @@
-import { errorCode, Failure, isFailure } from './failure.js';
+import { errorCode, Failure, isFailure, NotReady } from './failure.js';
 import type { LaneState } from './turn.js';
 
 const MAX_BACKOFF_MS = 30_000;
@@ -34,7 +34,7 @@ export function rest(failure: Failure, state: LaneState): { delayMs: number; sta
     state: {
       outcome,
       reason: message,
-      heldBack: '1',
+      ...(!(failure instanceof NotReady) && { heldBack: '1' }),
       attempts: String(outcome === 'wait' ? attempts : attempts + 1),
       failingSince: isOutage(failure) ? state.failingSince || String(Date.now()) : '',
       ...(outcome === 'unknown' && { uncertain: '1' }),

@@ -12,7 +12,8 @@ export interface LaneState {
   failingSince?: string;
   outcome?: Outcome;
   reason?: string;
-  /** These two last until the lane is empty. */
+  /** These three last until the lane is empty. */
+  revived?: string;
   heldBack?: string;
   merging?: string;
   /** This one outlasts the entries. */
@@ -27,6 +28,8 @@ export class Turn<Job> {
   readonly state: LaneState = {};
   /** Committed together with the entry's removal, if the handler returns. */
   readonly tx: Transaction;
+  /** Adds to the commit that makes the entry a dead letter. */
+  ifRefused?: (tx: Transaction) => void;
   /** How many entries the handler has dealt with. */
   count = 1;
   private opened?: Job;

@@ -71,6 +71,7 @@ function ops.revive(id, maxLength, maxBytes)
   local letter = call('XRANGE', prefix .. 'dead', id, id)[1]
   if not letter or full(letter[2][2], maxLength, maxBytes) then return false end
   ops.append(letter[2][2], letter[2][4], maxLength, maxBytes)
+  call('HSET', state(letter[2][2]), 'revived', 1)
   return call('XDEL', prefix .. 'dead', id)
 end
 

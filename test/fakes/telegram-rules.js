@@ -15,7 +15,7 @@ const SEND = 'chat_id* message_thread_id reply_parameters disable_notification';
 const CAPTION = 'caption caption_entities';
 
 /** The parameters that the fake knows; a star marks those that are required. It has no parse modes. */
-const PARAMETERS = {
+export const PARAMETERS = {
   getMe: '',
   getWebhookInfo: '',
   getUpdates: 'offset limit timeout allowed_updates',

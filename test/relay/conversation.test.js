@@ -208,6 +208,8 @@ test('a file that is too large becomes a link or a note, and its text arrives', 
 
 test.each([
   ['labels what it relays', ({ author, text }) => `${author.name} (Discord): ${text.text}`],
+  ['puts only a name in front', ({ author, text }) => `${author.name}: ${text.text}`],
+  ['puts a name on a line above', ({ author, text }) => `<${author.name}>\n${text.text}`],
   ['repeats the bare text', ({ text }) => text.text],
 ])('a second bridge that %s cannot start an endless loop', async (kind, render) => {
   await probe.say(bridge, 'loop-a', `round we go ${kind}`);

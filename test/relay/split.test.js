@@ -1,8 +1,12 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { parseMarkup, renderMarkup } from '../../adapters/discord/markup.ts';
 import { concat, plain, styled } from '../../src/relay/rich-text.ts';
 import { split } from '../../src/relay/split.ts';
+import { parseMarkdown, renderMarkdown } from '../../src/salty/markdown.ts';
+import { richText, styledCharacters } from '../support/rich-text.js';
 
+const NO_NAMES = { user() {}, role() {}, channel() {} };
 const within = (text, limit) => split(text, limit, (part) => part.text.length <= limit);
 const characters = (text) => [...new Intl.Segmenter().segment(text)];
 
@@ -31,6 +35,24 @@ test('splitting keeps every character whole, with its styles', () => {
     expect(parts.flatMap(visible)).toEqual(visible(whole));
   });
   fc.assert(property, { seed: 5, numRuns: 300 });
+});
+
+test.each([
+  ['Discord markup', renderMarkup, parseMarkup],
+  ['Markdown', renderMarkdown, parseMarkdown],
+])('text that is split to fit as %s keeps its characters and styles', (_, render, parse) => {
+  const read = (markup) => styledCharacters(parse(markup, NO_NAMES)).filter((one) => one.trim() !== '');
+  // Each format's own tests cover code and links, of which Discord cannot carry every kind.
+  const texts = richText().map(({ text, spans }) => ({
+    text,
+    spans: spans.filter(({ style }) => !/code|link/.test(style)),
+  }));
+  const property = fc.property(texts, fc.integer({ min: 40, max: 80 }), (whole, limit) => {
+    const parts = split(whole, limit, (part) => render(part).length <= limit).map((part) => render(part));
+    expect(parts.filter(({ length }) => length > limit)).toEqual([]);
+    expect(parts.flatMap(read)).toEqual(styledCharacters(whole).filter((one) => one.trim() !== ''));
+  });
+  fc.assert(property, { seed: 6, numRuns: 500 });
 });
 
 test('a cut falls between words, and before a code block that fits whole', () => {

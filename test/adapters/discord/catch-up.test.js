@@ -47,14 +47,14 @@ test('what was posted while the bridge was down arrives in order, before live me
   expect((await rig.probe.heard(quiet, '!ping')).author.name).toBe('Sam');
 });
 
-test('after a restart nothing echoes, the webhook is reused, and replies, edits and deletes find their copy', async () => {
+test('after five restarts nothing echoes, the webhook is reused, and replies, edits and deletes find their copy', async () => {
   const chat = rig.room();
   await rig.say(chat, 'by the first webhook');
   await rig.posted(chat, 'by the first webhook');
   rig.discord.webhooksOf(chat)[0].deleted = true;
   const original = await rig.say(chat, 'by the second');
   const copy = await rig.posted(chat, 'by the second');
-  await rig.bridge.restart();
+  for (let count = 0; count < 5; count++) await rig.bridge.restart();
 
   await rig.say(chat, 'a reply', { replyTo: { id: original.id } });
   expect((await rig.posted(chat, 'a reply')).content).toContain(copy.id);

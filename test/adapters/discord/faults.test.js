@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { until } from '../../support/wait.js';
 import { editOf, numbered, useBridge } from './setup.js';
 
-const rig = useBridge({ rooms: 24 });
+const rig = useBridge({ rooms: 25 });
 
 const sayAll = (chat, texts) => rig.emit(...texts.map((text) => rig.probe.message(chat, text)));
 const words = (chat) => rig.discord.texts(chat).map((text) => text.replace('**Dana (Probe)**: ', ''));
@@ -42,6 +42,22 @@ test('a post whose answer was lost is found behind pages of other messages, and 
   await rig.posted(chat, 'thread');
 
   expect(rig.discord.texts(chat)).toEqual(['thread']);
+});
+
+test('a reply whose answer was lost is found although the message that it quotes has been edited', async () => {
+  const chat = rig.room();
+  const question = await rig.say(chat, 'at five?');
+  await rig.posted(chat, 'at five?');
+  rig.discord.fault = async ({ action }) => {
+    if (action !== 'post') return undefined;
+    rig.discord.fault = undefined;
+    await rig.emit(editOf(question, 'at six?'));
+    return 'lose';
+  };
+  await rig.say(chat, 'fine', { replyTo: { id: question.id } });
+  await until(() => words(chat)[0] === 'at six?');
+
+  expect(words(chat)).toHaveLength(2);
 });
 
 test.each([

@@ -91,6 +91,32 @@ test('a channel that the bot could not see is caught up once it can', async () =
   expect(rig.texts()).toEqual(['hidden', 'seen']);
 });
 
+test('live messages do not move the position past a history that was refused', async () => {
+  const rig = await listen((discord) => (discord.fault = ({ action }) => action === 'history' && { status: 403 }));
+  await until(() => rig.warnings.length > 0);
+  rig.discord.channel(rig.chat).denied = ['viewChannel'];
+  rig.discord.say(rig.chat, 'missed');
+  rig.discord.channel(rig.chat).denied = [];
+  rig.discord.say(rig.chat, 'live');
+  await until(() => rig.texts().includes('live'));
+  rig.discord.fault = undefined;
+  await until(() => rig.texts().length === 2);
+
+  expect(rig.texts()).toEqual(['live', 'missed']);
+});
+
+test('what was said while the bot was shut out is read when a permission changes', async () => {
+  const rig = await listen();
+  await until(() => rig.discord.requests.some(({ action, status }) => action === 'history' && status));
+  const channel = Object.assign(rig.discord.channel(rig.chat), { denied: ['viewChannel'] });
+  rig.discord.say(rig.chat, 'hidden');
+  channel.denied = [];
+  rig.discord.gateway.dispatch('CHANNEL_UPDATE', rig.discord.describe(channel));
+  await until(() => rig.texts().length > 0);
+
+  expect(rig.texts()).toEqual(['hidden']);
+});
+
 test('no session is started while almost none are left for the day', async () => {
   const rig = await listen((discord) => (discord.sessionLimit = { remaining: 3, reset_after: 1000 }));
   await until(() => rig.connected);

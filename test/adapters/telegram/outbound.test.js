@@ -164,6 +164,12 @@ describe('files', () => {
     expect([posts[0].caption, telegram.files.get(posts[0].document.file_id)]).toEqual(['chart', content]);
   });
 
+  test('the text arrives when Telegram refuses its file', async () => {
+    const { send, telegram } = await setUp();
+    await send('minutes', { files: [file('file', 'empty.txt', { content: Buffer.alloc(0) })] });
+    expect(telegram.texts(GROUP)).toEqual(['minutes\n📎 empty.txt (refused by Telegram)']);
+  });
+
   test('an upload is read no faster than Telegram takes it', async () => {
     const { send, telegram } = await setUp();
     const chunk = Buffer.alloc(65_536);

@@ -13,7 +13,7 @@ const byWebhook = { open: true, limit: ({ params }) => [`webhook:${params[0]}`, 
 const inChannel = (name) => ({ limit: ({ params }) => [`${name}:${params[0]}`, 5, 5000] });
 const exempt = { open: true, unlimited: true };
 
-const ROUTES = [
+export const ROUTES = [
   ['post', 'POST', WEBHOOK, messages.postAsWebhook, byWebhook],
   ['post', 'POST', `${CHANNEL}/messages`, messages.postAsBot, inChannel('post')],
   ['edit', 'PATCH', `${WEBHOOK}/messages/(\\d+)`, editAsWebhook, byWebhook],

@@ -66,7 +66,7 @@ const edit = {
   attachments: list(10, object({ id: snowflake, filename: text(1, 1024) }, 'id')),
 };
 
-const BODIES = {
+export const BODIES = {
   edit: [edit],
   botPost: [
     {
