@@ -24,7 +24,7 @@ export function backupKey(store: Store, config: Config, passphraseFile: string |
   const passphrase = passphraseFile ? readTextFile(passphraseFile).trim() : config.env('SALTBRIDGE_BACKUP_PASSPHRASE');
   if (passphrase === undefined) return { identifier: Buffer.from('store key'), key: store.sealer.deriveKey('backup') };
   if (passphrase.length < 12) throw new UserError('A passphrase needs at least 12 characters.');
-  const key = scryptSync(passphrase.normalize(), 'saltbridge backup', 32, { N: 2 ** 17, maxmem: 2 ** 28 });
+  const key = scryptSync(passphrase.normalize('NFKC'), 'saltbridge backup', 32, { N: 2 ** 17, maxmem: 2 ** 28 });
   return { identifier: Buffer.from('passphrase'), key };
 }
 

@@ -3,6 +3,7 @@ import { Intake } from '../commands/intake.js';
 import { loadCommands } from '../commands/load.js';
 import { Runner } from '../commands/runner.js';
 import type { Config } from '../config/config.js';
+import { SCHEMA } from '../config/schema.js';
 import { guarded } from '../http/admin-guard.js';
 import { ALIVE, readyRoute, UNAVAILABLE } from '../http/health.js';
 import { listen, type Listener } from '../http/listener.js';
@@ -34,6 +35,7 @@ export async function startDaemon(
   log: Logger,
   onStop: OnStop,
 ): Promise<(next: Config) => Promise<void>> {
+  const fixed = fixedSettings(config);
   const identity = (): Promise<Identity> => loadIdentity(store, config);
   // Before the store is opened, so that a mistake in the configuration changes nothing.
   const [adapters, commands] = await Promise.all([loadAdapters(config), loadCommands(config, identity)]);
@@ -83,9 +85,16 @@ export async function startDaemon(
 
   return async (next) => {
     const [adapters, commands] = await Promise.all([loadAdapters(next), loadCommands(next, identity)]);
+    const ignored = [...fixedSettings(next)].flatMap(([key, value]) => (value === fixed.get(key) ? [] : key));
+    if (ignored.length > 0) log.warn(`Restart to apply the changes to ${ignored.join(', ')}.`);
     intake.commands = commands;
     const configuring = core.adapters.configure(adapters);
     core.directory.reconfigure({ ...config, ...Object.fromEntries(RELOADED.map((key) => [key, next[key]])) });
     await configuring;
   };
+}
+
+function fixedSettings(config: Config): Map<string, string> {
+  const keys = (Object.keys(SCHEMA) as (keyof Config)[]).filter((key) => !RELOADED.some((other) => other === key));
+  return new Map(keys.map((key) => [key, JSON.stringify(config[key])]));
 }

@@ -9,7 +9,7 @@ import { loadAdapters } from '../relay/adapter-plugins.js';
 import type { Finding } from '../relay/adapter.js';
 import { bareChat, type Rooms } from '../relay/rooms.js';
 import { diagnoseSalty } from '../salty/diagnose.js';
-import { readKeyFile, storedIdentity } from '../salty/identity.js';
+import { holdsAnotherKey, KEY_FILE_IGNORED, readKeyFile, storedIdentity } from '../salty/identity.js';
 import { inspectRedis } from '../store/inspect.js';
 import type { Store } from '../store/store.js';
 import { failuresOf } from './doctor-findings.js';
@@ -18,7 +18,10 @@ export function checkConfiguration(config: Config, rooms: Rooms): Finding[] {
   const adapters = ['salty', ...Object.keys(config.adapters)];
   const stranded = chatsIn(rooms).filter(([adapter]) => !adapters.includes(adapter));
   return [
-    { level: 'ok', text: `${config.address} bridges ${adapters.join(', ')}` },
+    {
+      level: 'ok',
+      text: `${config.address} bridges ${adapters.join(', ')}, by ${config.file ?? 'variables and defaults alone'}`,
+    },
     ...checkPrivate(join(config.folder, '.env')),
     ...stranded.map(([adapter, id]): Finding => ({
       level: 'failure',
@@ -42,12 +45,14 @@ export async function checkStore(store: Store, config: Config): Promise<Finding[
 }
 
 export async function checkSalty(store: Store, config: Config, rooms: Rooms): Promise<Finding[]> {
-  const { keyFile } = config.salty;
-  const toImport = keyFile && !(await storedIdentity(store));
-  return [
-    ...(toImport ? await readKeyFile(keyFile).then(() => [], failuresOf) : []),
-    ...(await diagnoseSalty(store, config, idsOf('salty', rooms))),
-  ];
+  return [...(await checkKeyFile(store, config)), ...(await diagnoseSalty(store, config, idsOf('salty', rooms)))];
+}
+
+async function checkKeyFile(store: Store, { salty: { keyFile } }: Config): Promise<Finding[]> {
+  if (!keyFile) return [];
+  const identity = await storedIdentity(store);
+  if (!identity) return readKeyFile(keyFile).then(() => [], failuresOf);
+  return (await holdsAnotherKey(keyFile, identity)) ? [{ level: 'warning', ...KEY_FILE_IGNORED }] : [];
 }
 
 export async function checkAdapter(name: string, config: Config, rooms: Rooms): Promise<Finding[]> {

@@ -4,7 +4,7 @@ import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import type { Logger } from 'pino';
 import { UserError } from '../config/user-error.js';
-import { errorCode } from '../relay/failure.js';
+import { describeError, errorCode } from '../relay/failure.js';
 import { startDaemon } from './daemon.js';
 import { createLogger } from './logger.js';
 import { configOf } from './support.js';
@@ -47,10 +47,6 @@ export function define(command: Command): void {
 
 /** Everything that matters is in Redis, so a plugin's forgotten promise or timer need not end the other adapters. */
 function surviveStrayErrors(log: Logger): void {
-  const report = (error: unknown): void => {
-    // The frames say where; the message might hold somebody's text.
-    const at = error instanceof Error ? error.stack?.match(/^ +at .*:\d+:\d+\)?$/gm)?.slice(0, 5) : undefined;
-    log.error({ error: errorCode(error), at }, 'an error was not handled');
-  };
+  const report = (error: unknown): void => log.error(describeError(error), 'an error was not handled');
   process.on('uncaughtException', report).on('unhandledRejection', report);
 }

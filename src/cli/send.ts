@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { suggestion } from '../config/nearest.js';
 import { UserError } from '../config/user-error.js';
@@ -14,6 +15,7 @@ export function define(command: Command): void {
     .argument('<room>')
     .argument('[text...]', 'the notice (default: standard input)')
     .option(...JSON_OPTION)
+    .showHelpAfterError('Add --help to see how it is used. Put -- before a text that starts with a dash.')
     .action(async (name: string, words: string[]) => {
       const text = await readText(words);
       await withStorage(command, async (storage, config) => {
@@ -26,14 +28,15 @@ export function define(command: Command): void {
         const tx = store.begin();
         const delivery = notice(text);
         const lanes = fanOut(tx, rooms, [room], delivery);
+        if (lanes.length === 0 && !config.file && !(await store.get('listeners'))) {
+          throw new UserError(`No bridge is set up in ${config.folder}. Go to its folder, or give --config FILE.`);
+        }
         store.lanes.on('full', (lane) => console.error(`${lane} is full, so it does not get this one.`));
         await tx.needsSpaceIn(lanes).commit();
         // Only a hint: the daemon's sweep finds the lanes within a second anyway.
         const jobs = await storage.openJobs();
-        await jobs
-          .queue(LANE_QUEUE)
-          .addBulk(lanes.map((data) => ({ name: 'wake', data })))
-          .catch(() => {});
+        const waking = jobs.queue(LANE_QUEUE).addBulk(lanes.map((data) => ({ name: 'wake', data })));
+        await Promise.race([waking.catch(() => {}), sleep(1000)]);
         const outcome =
           lanes.length > 0
             ? `Queued for ${lanes.length} in ${room.name}.`

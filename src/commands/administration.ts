@@ -14,17 +14,23 @@ export const ADMINISTRATION: Command[] = [
     help: 'Add this chat to a room, new or existing',
     level: 'admin',
     exempt: (core, args) => isSetupCode(core, args[1]),
+    advice: ({ core, invocation: { chat } }) =>
+      core.directory.rooms.permissions.hasAdmin
+        ? `An admin can add this chat from their own, with: !invite ${bareChat(chat)} ROOM`
+        : "Send !link ROOM CODE, with the code that the daemon's terminal shows.",
+    recorded: ({ invocation: { args } }, done) => (done && args[0]) || '',
     async run({ core, invocation: { args, chat, user, level } }) {
       if (!args[0]) throw new UserError('Name the room: !link ROOM');
       const room = checkName(args[0]);
       const first = level !== 'admin';
+      const title = core.directory.rooms.get(room) ? room : `a new room, ${room}`;
       await core.directory.join(room, bareChat(chat), ({ admins }, tx) => {
         if (!first) return;
         if (admins.length > 0) throw new UserError('That code has been used.');
         admins.push(user);
         tx.call('DEL', SETUP_CODE_KEY);
       });
-      return `This chat is now linked to ${room}.${first ? ' You are the admin.' : ''}`;
+      return `This chat is now linked to ${title}.${first ? ' You are the admin.' : ''}`;
     },
   },
   {

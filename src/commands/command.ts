@@ -28,6 +28,10 @@ export interface Command {
   level: Level;
   /** Lets this call through below `level`. It still has to be fresh and verified. */
   exempt?(core: Core, args: string[]): Promise<boolean>;
+  /** For a caller whose level is too low. */
+  advice?(call: Call): string;
+  /** What the audit record may hold of arguments that can be secret. */
+  recorded?(call: Call, done: boolean): string;
   rooms?: string[];
   /** Who sees the answer. The default is the chat that asked. */
   reply?: 'chat' | 'room' | 'private';

@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { spawn, type ChildProcess } from 'node:child_process';
 import { stripVTControlCharacters } from 'node:util';
 import type { CommandSettings } from '../config/schema.js';
 import { UserError } from '../config/user-error.js';
@@ -6,6 +6,10 @@ import { Output } from './output.js';
 import type { Invocation } from './public.js';
 
 const INHERITED = ['PATH', 'HOME', 'LANG', 'TZ'];
+
+// Once the daemon is gone, nothing would hold them to their time limit.
+const running = new Set<ChildProcess>();
+process.on('exit', () => running.forEach(kill));
 
 /** Runs an operator's program, with no shell, and with none of the bridge's own variables. */
 export function runProgram(
@@ -35,13 +39,8 @@ export function runProgram(
     });
     const output = new Output();
     for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk: Buffer) => output.add(chunk));
-    signal.addEventListener('abort', () => {
-      try {
-        if (child.pid) process.kill(-child.pid, 'SIGKILL');
-      } catch {
-        // It has just ended by itself.
-      }
-    });
+    running.add(child);
+    signal.addEventListener('abort', () => kill(child));
     child.on('error', ({ code }: NodeJS.ErrnoException) => {
       reject(new UserError(`The program behind !${command} could not be started (${code}).`));
     });
@@ -50,6 +49,7 @@ export function runProgram(
       setTimeout(() => [child.stdout, child.stderr].forEach((stream) => stream.destroy()), 1000).unref(),
     );
     child.on('close', (status, killedBy) => {
+      running.delete(child);
       const text = stripVTControlCharacters(output.text);
       if (status === 0) resolve(text);
       else {
@@ -59,4 +59,12 @@ export function runProgram(
       }
     });
   });
+}
+
+function kill({ pid }: ChildProcess): void {
+  try {
+    if (pid) process.kill(-pid, 'SIGKILL');
+  } catch {
+    // It has just ended by itself.
+  }
 }

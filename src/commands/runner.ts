@@ -2,8 +2,8 @@ import { splitChat } from '../config/names.js';
 import { UserError } from '../config/user-error.js';
 import { ProtocolError } from '../protocol/errors.js';
 import type { Core } from '../relay/core.js';
-import { fanOut, notice, tell } from '../relay/delivery.js';
-import { errorCode, Failure } from '../relay/failure.js';
+import { fanOut, laneOf, notice, tell } from '../relay/delivery.js';
+import { describeError, errorCode, Failure } from '../relay/failure.js';
 import { atLeast } from '../relay/permissions.js';
 import { concat, type RichText } from '../relay/rich-text.js';
 import type { Room, Rooms } from '../relay/rooms.js';
@@ -53,7 +53,7 @@ export class Runner {
       user,
       chat,
       command: command.name,
-      text: command.exempt ? '' : text,
+      text: command.recorded?.(call, result.outcome === 'done') ?? text,
       outcome: result.outcome,
     });
   }
@@ -105,11 +105,13 @@ export class Runner {
     }
   }
 
-  private async refusal(command: Command, { invocation, room }: Call, request: Request): Promise<string | undefined> {
+  private async refusal(command: Command, call: Call, request: Request): Promise<string | undefined> {
+    const { invocation, room } = call;
     const { name, level: needed, rooms } = command;
     const granted = this.core.directory.rooms.permissions.levelOf(request.user);
     if (!atLeast(granted, needed) && !(await command.exempt?.(this.core, invocation.args))) {
-      return `You are not allowed to run !${name}: it needs ${needed} level, and you have ${granted}.`;
+      const advice = command.advice ? ` ${command.advice(call)}` : '';
+      return `You are not allowed to run !${name}: it needs ${needed} level, and you have ${granted}.${advice}`;
     }
     const doubt = needed !== 'guest' && doubtAbout(request);
     if (doubt) return `!${name} was refused. ${doubt}`;
@@ -124,7 +126,7 @@ export class Runner {
       if (error instanceof UserError || error instanceof ProtocolError) {
         return { outcome: 'failed', answer: error.message };
       }
-      this.core.log.error({ command: command.name, error: errorCode(error) }, 'a command threw');
+      this.core.log.error({ command: command.name, ...describeError(error) }, 'a command threw');
       return { outcome: 'failed', answer: `The command !${command.name} failed (${errorCode(error)}).` };
     }
   }
@@ -134,8 +136,8 @@ export class Runner {
     const answer = concat(given).text.trim() === '' ? 'Done.' : given;
     const audience = outcome === 'refused' ? 'chat' : command.reply;
     if (audience === 'room' && room) {
-      fanOut(tx, this.core.directory.rooms, [room], notice(answer));
-      if (interaction) tell(tx, chat, 'Done.', interaction);
+      const lanes = fanOut(tx, this.core.directory.rooms, [room], notice(answer));
+      if (interaction || !lanes.includes(laneOf(chat))) tell(tx, chat, 'Done.', interaction);
     } else if (audience === 'private' && !direct && !interaction) {
       const privateChat = this.core.notices.directChat(user);
       if (privateChat) tell(tx, privateChat, answer);
@@ -153,5 +155,8 @@ function doubtAbout({ unverified, time }: Request): string | undefined {
 
 function roomFor(command: Command, rooms: Rooms, chat: string): Room | undefined {
   const candidates = [rooms.current(chat), ...rooms.hearing(chat)];
-  return candidates.find((room) => room && (command.rooms?.includes(room.name) ?? true));
+  // The other end of a portal is an outsider, who must not get the output of an operator's command.
+  return candidates.find(
+    (room) => room && !(command.external && room.portal) && (command.rooms?.includes(room.name) ?? true),
+  );
 }

@@ -45,16 +45,32 @@ function readSection(field: Field & { type: 'section' }, input: unknown, path: s
   const names = Object.keys(fields);
   const below = (key: string): string => (path ? `${path}.${key}` : key);
   const given = new Map<string, unknown>();
-  const whole = shorthand && typeof input === 'string' ? { [shorthand]: input } : input;
+  const short = shorthand && shortForm(input, names);
+  const whole = short ? { [shorthand]: short } : input;
   for (const [key, value] of entriesOf(whole, path, reading)) {
     const name = names.find((known) => known.toLowerCase() === key.toLowerCase());
     if (name ?? open) given.set(name ?? key, value);
-    else reading.problems.push(`${below(key)}: is not a setting.${suggestion(key, names)}`);
+    else reading.problems.push(unknownKey(key, names, below));
   }
   for (const [name, inner] of Object.entries(fields)) {
     given.set(name, read(inner, given.get(name), below(name), reading));
   }
   return Object.fromEntries(given);
+}
+
+/** With a space after its colon, `discord: 123` is a mapping to YAML. */
+function shortForm(input: unknown, names: string[]): string | undefined {
+  if (typeof input === 'string') return input;
+  const [only, ...more] = Object.entries(input ?? {});
+  const stray = only && more.length === 0 && typeof only[1] === 'string' && !names.includes(only[0].toLowerCase());
+  return stray ? only.join(':') : undefined;
+}
+
+/** Without that space, a value becomes part of its key, and it may be a secret. */
+function unknownKey(key: string, names: string[], below: (key: string) => string): string {
+  const [name = ''] = key.split(/[:=\s]/);
+  if (name !== key) return `${below(name)}: write it as \`${name}: value\`, with a colon and a space`;
+  return `${below(key)}: is not a setting.${suggestion(key, names)}`;
 }
 
 function readScalar(field: Scalar, input: unknown, path: string, { env, problems }: Reading): unknown {
@@ -63,7 +79,7 @@ function readScalar(field: Scalar, input: unknown, path: string, { env, problems
     { value: convictSchema(field) },
     { args: [], env: variable ? { [field.env ?? '']: variable } : {} },
   );
-  const value = typeof input === 'string' ? input.trim() : input;
+  const value = typeof input === 'string' && !('verbatim' in field) ? input.trim() : input;
   try {
     // An empty list stands for any collection: convict would try to merge a mapping.
     if (value != null && value !== '') setting.load({ value: typeof value === 'object' ? [] : value });

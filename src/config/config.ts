@@ -12,15 +12,18 @@ export const DEFAULT_FILE = 'saltbridge.yaml';
 export interface Config extends Settings<typeof SCHEMA> {
   /** The folder of the configuration file, which relative paths and `.env` go by. */
   folder: string;
+  /** Absent when there is none. */
+  file?: string;
   env: Environment;
 }
 
 /** Throws `UserError` with one line for each mistake. Adapters' and plugins' own keys are checked when they load. */
 export function loadConfig(file?: string, variables: NodeJS.ProcessEnv = process.env): Config {
   const named = file ?? (variables.SALTBRIDGE_CONFIG || undefined);
-  const path = resolve(named ?? DEFAULT_FILE);
+  const path = resolve(named ?? [DEFAULT_FILE, 'saltbridge.yml'].find((name) => existsSync(name)) ?? DEFAULT_FILE);
   const folder = dirname(path);
   const env = loadEnvironment(folder, variables);
-  const document = named !== undefined || existsSync(path) ? readDocument(path, env) : {};
-  return normalise({ ...checkSettings(SCHEMA, document, '', env), folder, env });
+  const found = named !== undefined || existsSync(path) ? path : undefined;
+  const document = found ? readDocument(found, env) : {};
+  return normalise({ ...checkSettings(SCHEMA, document, '', env), folder, file: found, env });
 }

@@ -37,6 +37,10 @@ function substitute(value: unknown, path: string, env: Environment): unknown {
     return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, substitute(item, below(key), env)]));
   }
   if (typeof value !== 'string') return value;
+  // Such a slip would become a secret that anybody can guess. A program's arguments may be meant for a shell.
+  if (!/\.run\[\d+\]$/i.test(path) && /^\$[A-Z_][A-Z\d_]*$|(?<!\$)\$\{(?!\w+\})/.test(value.trim())) {
+    throw new UserError(`${path}: a variable is written \${NAME}, with braces and nothing else in them.`);
+  }
   return value.replace(/\$(\$?)\{(\w+)\}/g, (whole, escaped: string, name: string) => {
     const found = escaped ? whole.slice(1) : env(name);
     if (found === undefined) throw new UserError(`${path}: ${name} is not set. Add it to .env or the environment.`);

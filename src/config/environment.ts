@@ -10,15 +10,24 @@ export type Environment = (name: string) => string | undefined;
 /** The process's variables over those of `.env`, which stay out of `process.env` so that no child inherits them. */
 export function loadEnvironment(folder: string, variables: NodeJS.ProcessEnv): Environment {
   const file = resolve(folder, '.env');
-  const fromFile = existsSync(file) ? Object.entries(parse(readTextFile(file))) : [];
-  const saved = new Map(fromFile.map(([name, value]) => [name.toUpperCase(), value.trim()]));
+  const saved = parseVariables(existsSync(file) ? readTextFile(file) : '');
   const direct: Environment = (name) => variables[name]?.trim() || saved.get(name.toUpperCase()) || undefined;
   return (name) => {
     const path = direct(`${name}_FILE`);
-    return direct(name) ?? (path && readTextFile(resolve(folder, path), `${name}_FILE`).trim());
+    if (direct(name) !== undefined || !path) return direct(name);
+    const value = readTextFile(resolve(folder, path), `${name}_FILE`).trim();
+    if (value === '') throw new UserError(`${name}_FILE names a file that is empty.`);
+    return value;
   };
 }
 
+/** As in a shell, only a `#` that starts a word starts a comment. dotenv would cut a secret short at any. */
+function parseVariables(text: string): Map<string, string> {
+  const entries = Object.entries(parse(text.replace(/(?<=[^\s"'`])#/g, '\0')));
+  return new Map(entries.map(([name, value]) => [name.toUpperCase(), value.replaceAll('\0', '#').trim()]));
+}
+
+/** With `namedBy`, errors leave out the path, which may be the secret itself in the wrong variable. */
 export function readTextFile(path: string, namedBy?: string): string {
   try {
     return decodeText(readFileSync(path));
@@ -27,6 +36,6 @@ export function readTextFile(path: string, namedBy?: string): string {
     const cause = { ENOENT: 'there is no such file', EACCES: 'permission denied', EISDIR: 'it is a folder' }[
       code ?? ''
     ];
-    throw new UserError(`${namedBy ? `${namedBy}: ` : ''}Cannot read ${path}: ${cause ?? message}`);
+    throw new UserError(`Cannot read ${namedBy ? `the file in ${namedBy}` : path}: ${cause ?? code ?? message}`);
   }
 }

@@ -7,8 +7,9 @@ interface Common {
 
 /** One setting, as plain data: the checks, the types, the reference page and the JSON Schema all come from it. */
 export type Field = Common &
+  /** `verbatim` keeps the white space around it. */
   (
-    | { type: 'string'; default?: string; choices?: readonly string[] }
+    | { type: 'string'; default?: string; choices?: readonly string[]; verbatim?: true }
     | { type: 'url'; default?: string }
     | { type: 'integer'; default?: number; min?: number; max?: number }
     | { type: 'boolean'; default?: boolean }

@@ -32,7 +32,7 @@ export function parseChat(text: string, adapters: string[]): string {
 }
 
 /** A key of `permissions`. */
-export function parseUserPattern(text: string): string {
+export function parseUserPattern(text: string, adapters: string[]): string {
   if (text === '*') return text;
   const [name, id] = splitChat(text).map((part) => part.trim()) as [string, string];
   const adapter = name.toLowerCase();
@@ -40,5 +40,11 @@ export function parseUserPattern(text: string): string {
   if (['discord', 'telegram'].includes(adapter) && !/^[\d*]+$/.test(id)) {
     throw new UserError('A numeric user id is needed, since names can change hands. !whoami shows it.');
   }
-  return `${adapter}:${adapter === 'salty' ? id.toLowerCase() : id}`;
+  // Those two may only lack their token for now.
+  const known = [...new Set([...adapters, 'discord', 'telegram'])];
+  if (!adapter.includes('*') && !known.includes(adapter)) {
+    throw new UserError(`There is no adapter "${adapter}".${suggestion(adapter, known)}`);
+  }
+  if (adapter !== 'salty') return `${adapter}:${id}`;
+  return `salty:${id.includes('*') ? id.toLowerCase() : parseAddress(id)}`;
 }

@@ -1,3 +1,4 @@
+import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import ipaddr from 'ipaddr.js';
 import { parseAddress } from '../protocol/address.js';
@@ -34,7 +35,7 @@ export function normalise(config: Config): Config {
 
   const { salty, folder } = config;
   config.address = at('address', () => parseAddress(config.address)) ?? config.address;
-  config.dataDir = resolve(folder, config.dataDir);
+  config.dataDir = pathFrom(folder, config.dataDir);
   config.publicUrl &&= at('publicUrl', () => publicUrl(config.publicUrl ?? ''));
   at('admin.token', () => demand(isLoopback(config.admin.host) || config.admin.token, 'is required beyond loopback'));
   at('redis.prefix', () => checkName(config.redis.prefix));
@@ -42,7 +43,7 @@ export function normalise(config: Config): Config {
     demand(/^(rediss?:\/\/|\/)/.test(config.redis.url ?? '/'), 'must start with redis://, rediss:// or /'),
   );
 
-  salty.keyFile &&= resolve(folder, salty.keyFile);
+  salty.keyFile &&= pathFrom(folder, salty.keyFile);
   salty.hosts = rekey('salty.hosts', salty.hosts, (domain) => domain.toLowerCase());
   salty.peers = rekey('salty.peers', salty.peers, parseAddress);
   for (const [address, peer] of Object.entries(salty.peers)) {
@@ -63,7 +64,7 @@ export function normalise(config: Config): Config {
       member.chat = at(`rooms.${name}.members[${index}]`, () => parseChat(member.chat, adapters)) ?? '';
     }
   }
-  config.permissions = rekey('permissions', config.permissions, parseUserPattern);
+  config.permissions = rekey('permissions', config.permissions, (user) => parseUserPattern(user, adapters));
   config.commands = rekey('commands', config.commands, checkName);
   for (const [name, command] of Object.entries(config.commands)) {
     at(`commands.${name}`, () => checkCommand(command, config));
@@ -76,6 +77,10 @@ export function normalise(config: Config): Config {
 export function isLoopback(host: string): boolean {
   const bare = host.replace(/^\[|\]$/g, '').toLowerCase();
   return bare === 'localhost' || (ipaddr.isValid(bare) && ipaddr.process(bare).range() === 'loopback');
+}
+
+function pathFrom(folder: string, path: string): string {
+  return resolve(folder, path.replace(/^~(?=\/|$)/, homedir));
 }
 
 function demand(condition: unknown, problem: string): void {

@@ -45,7 +45,11 @@ const ROOM = {
 } as const satisfies Fields;
 
 export const COMMAND = {
-  run: { type: 'list', of: { type: 'string', required: true, doc: 'A word.' }, doc: 'A program and its arguments.' },
+  run: {
+    type: 'list',
+    of: { type: 'string', required: true, verbatim: true, doc: 'A word.' },
+    doc: 'A program and its arguments.',
+  },
   url: { type: 'url', doc: 'Gets a signed POST; its answer is the reply.' },
   secret: { type: 'string', doc: "Signs the POST to `url`. Without it, the bridge's own key does." },
   type: { type: 'string', doc: 'The path or package of a command plugin.' },

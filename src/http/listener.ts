@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import { createServer, IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
@@ -31,10 +31,28 @@ export interface ListenerOptions {
   log: Logger;
 }
 
+/** Some clients offer `Upgrade: h2c` with an ordinary request, which Node would then not treat as one. */
+class Request extends IncomingMessage {
+  declare private upgrading?: boolean;
+
+  get upgrade(): boolean {
+    return Boolean(this.upgrading) && this.headers.upgrade?.toLowerCase() === 'websocket';
+  }
+
+  set upgrade(upgrading: boolean) {
+    this.upgrading = upgrading;
+  }
+}
+
 export async function listen(options: ListenerOptions): Promise<Listener> {
   const { name, host, port } = options;
   const server = createServer(
-    { requestTimeout: REQUEST_MS, keepAliveTimeout: 65_000, connectionsCheckingInterval: 5000 },
+    {
+      IncomingMessage: Request,
+      requestTimeout: REQUEST_MS,
+      keepAliveTimeout: 65_000,
+      connectionsCheckingInterval: 5000,
+    },
     (request, response) => void respond(options, request, response),
   );
   server.on('upgrade', (request, socket, head) => void upgrade(options, request, socket, head));

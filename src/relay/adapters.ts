@@ -1,9 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
+import { UserError } from '../config/user-error.js';
 import type { Adapter, AdapterContext } from './adapter.js';
 import { problemWithChat, type ConfiguredAdapter } from './adapter-plugins.js';
 import { createContext } from './context.js';
 import type { Core } from './core.js';
-import { errorCode } from './failure.js';
+import { describeError, errorCode } from './failure.js';
+import { recordHealth, type AdapterHealth } from './health.js';
 import { keepListening } from './listener.js';
 import type { Route } from './route.js';
 
@@ -74,12 +76,24 @@ export class Adapters {
     const controller = new AbortController();
     try {
       const adapter = plugin.create(settings, createContext(this.core, name, controller.signal));
-      if (typeof adapter.send !== 'function' || !(adapter.capabilities.textLimit > 0)) throw new TypeError();
+      if (typeof adapter?.send !== 'function' || !(adapter.capabilities?.textLimit > 0)) {
+        throw new UserError('it needs a send function and capabilities.textLimit');
+      }
+      if (!adapter.listen) this.report(name, 'ready');
       this.run({ name, adapter, pace, configured }, controller);
     } catch (error) {
       controller.abort();
-      this.core.notices.warn(name, `The adapter could not be created (${errorCode(error)}). Its messages are held.`);
+      const cause = error instanceof UserError ? error.message : errorCode(error);
+      this.core.log.error({ adapter: name, ...describeError(error) }, 'an adapter threw');
+      this.core.notices.warn(name, `The adapter could not be created (${cause}). Its messages are held.`);
+      this.report(name, 'stopped');
     }
+  }
+
+  private report(name: string, state: AdapterHealth['state']): void {
+    const tx = this.core.store.begin();
+    recordHealth(tx, name, { state });
+    tx.commit().catch(() => {});
   }
 
   private run(instance: Omit<Instance, 'stop'>, controller: AbortController): void {

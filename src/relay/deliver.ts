@@ -19,7 +19,7 @@ export async function deliver(core: Core, turn: Turn<Delivery>): Promise<void> {
   if (job.kind === 'message' && job.expires && job.expires < Date.now()) return;
   const [name, id] = splitChat(turn.subject);
   const running = core.adapters.get(name);
-  if (!running) throw new Failure('paused', `the adapter "${name}" is not configured`);
+  if (!running) throw new Failure('paused', `the adapter "${name}" is not running`);
   if (running.adapter.capabilities.listens?.(id) === false) return;
   if (job.room && isStranded(core, turn)) throw new Failure('refused', 'the chat is no longer in any room');
 

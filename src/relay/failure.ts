@@ -67,3 +67,9 @@ export function errorCode(error: unknown): string {
   const { code } = error as { code?: unknown };
   return typeof code === 'string' ? code : error.name;
 }
+
+/** For the log: the code, and the frames that say where. */
+export function describeError(error: unknown): { error: string; at?: string[] } {
+  const at = error instanceof Error ? error.stack?.match(/^ +at .*:\d+:\d+\)?$/gm)?.slice(0, 5) : undefined;
+  return { error: errorCode(error), at };
+}

@@ -1,5 +1,4 @@
 import { UserError } from '../config/user-error.js';
-import { equalBytes } from '../protocol/bytes.js';
 import type { Identity } from '../protocol/keys.js';
 import type { Adapter, AdapterContext } from '../relay/adapter.js';
 import type { Core } from '../relay/core.js';
@@ -14,7 +13,7 @@ import { Discovery } from './discovery.js';
 import { Dns } from './dns.js';
 import { drainInbox } from './drain.js';
 import { postHandshake, reofferLostSessions } from './handshakes.js';
-import { loadIdentity, readKeyFile, storedIdentity } from './identity.js';
+import { holdsAnotherKey, KEY_FILE_IGNORED, loadIdentity, readKeyFile, storedIdentity } from './identity.js';
 import { Inbox } from './inbox.js';
 import type { Salty } from './parts.js';
 import { Peers } from './peers.js';
@@ -36,7 +35,9 @@ export async function createSalty(core: Core, context: AdapterContext): Promise<
   const web = new Web(new Dns(config.salty.dnsServers));
   if (config.salty.inbox === 'broker') await checkBrokerKey(core, web);
   const identity = await loadIdentity(core.store, config);
-  await checkKeyFile(config.salty.keyFile, identity, context);
+  if (config.salty.keyFile && (await holdsAnotherKey(config.salty.keyFile, identity))) {
+    context.warn(`${KEY_FILE_IGNORED.text} ${KEY_FILE_IGNORED.fix}`);
+  }
   const salty = assemble(core, context, web, identity);
 
   core.lanes.serve('salty-in', verifySenders(salty));
@@ -92,16 +93,6 @@ async function checkBrokerKey({ store, directory: { config } }: Core, web: Web):
     if (error.outcome !== 'paused' || (await store.get(BROKER_POSITION))) return;
     throw new UserError(`Cannot find the bridge's inbox: ${error.message}.`);
   }
-}
-
-/** The file may well be gone, since it is needed only once. */
-async function checkKeyFile(path: string | undefined, identity: Identity, context: AdapterContext): Promise<void> {
-  const file = path && (await readKeyFile(path).catch(() => undefined));
-  if (!file || equalBytes(file.identity.publicKey, identity.publicKey)) return;
-  context.warn(
-    'salty.keyFile is ignored, because the bridge has another key already. ' +
-      'To replace that, run `saltbridge identity import --force FILE`.',
-  );
 }
 
 /** A protocol, dialect or key under `salty.peers` may be what a held message was waiting for. */

@@ -1,12 +1,12 @@
 import type { Config } from '../config/config.js';
 import { UserError } from '../config/user-error.js';
 import { connect, FAIL_FAST, type Connection, type RedisTarget } from './connection.js';
+import { storeError } from './errors.js';
 import type { Jobs } from './jobs.js';
 import { ManagedRedis } from './managed.js';
 import { unlock } from './store-key.js';
 import { Store } from './store.js';
 
-const DAEMON = 'saltbridge-daemon';
 const REWRITE_MS = 3_600_000;
 
 export interface Storage {
@@ -17,8 +17,8 @@ export interface Storage {
 }
 
 /**
- * Connects to the configured Redis, or to the managed one, which is started if need be. A daemon also keeps the
- * managed one running. Throws `UserError` when Redis cannot be had, or the store cannot be opened.
+ * Connects to the configured Redis, or to the managed one, which is started if need be and
+ * kept running. Throws `UserError` when Redis cannot be had, or the store cannot be opened.
  */
 export async function openStorage(
   config: Config,
@@ -28,13 +28,14 @@ export async function openStorage(
   const { url, sentinels, cluster } = config.redis;
   const external = url !== undefined || sentinels.length > 0 || cluster.length > 0;
   const managed = external ? undefined : new ManagedRedis(config.dataDir, announce);
-  const started = await managed?.ensure();
+  await managed?.ensure();
   const target: RedisTarget = managed ? { url: managed.socket } : config.redis;
-  const connectionName = role === 'daemon' ? DAEMON : undefined;
-  const redis = connect(target, { ...FAIL_FAST, connectionName });
+  const redis = connect(target, { ...FAIL_FAST, connectionName: `saltbridge-${role}` });
   const prefix = `{${config.redis.prefix}}:`;
   let jobs: Jobs | undefined;
-  let stopTending = (): Promise<void> => Promise.resolve();
+  // From the start, since another command may be shutting the server down just now.
+  const stopReviving = managed && revive(managed, redis, announce);
+  let rewriting: NodeJS.Timeout | undefined;
 
   async function openJobs(): Promise<Jobs> {
     const { Jobs } = await import('./jobs.js');
@@ -42,21 +43,22 @@ export async function openStorage(
   }
 
   async function close(): Promise<void> {
-    await stopTending();
+    clearInterval(rewriting);
+    await stopReviving?.();
     await jobs?.close();
-    if (managed && (started || role === 'daemon')) await shutDown(managed, redis, role === 'daemon' ? 1 : 0);
+    if (managed) await shutDown(managed, redis, role === 'daemon' ? 'saltbridge-daemon' : 'saltbridge-');
     redis.disconnect();
   }
 
   try {
     await ready(redis, managed ? 120_000 : 5000);
     const sealer = await unlock(redis, prefix, config);
-    if (managed && role === 'daemon') stopTending = tend(managed, redis, announce);
+    if (managed && role === 'daemon') rewriting = keepRewriting(redis);
     const { laneLength, laneMegabytes } = config.limits;
     return { store: new Store(redis, prefix, sealer, [laneLength, laneMegabytes * 2 ** 20]), openJobs, close };
   } catch (error) {
     await close();
-    throw error;
+    throw error instanceof UserError || 'syscall' in Object(error) ? error : storeError(error);
   }
 }
 
@@ -76,8 +78,8 @@ function ready(redis: Connection, patienceMs: number): Promise<void> {
   });
 }
 
-/** Restarts the server when it dies, and rewrites its file so that old ratchet keys leave the disk. */
-function tend(managed: ManagedRedis, redis: Connection, announce: (news: string) => void): () => Promise<void> {
+/** Restarts the server when it dies. Returns the function that ends this. */
+function revive(managed: ManagedRedis, redis: Connection, announce: (news: string) => void): () => Promise<void> {
   let restarting: Promise<void> | undefined;
   const restart = (): void => {
     restarting ??= managed
@@ -86,22 +88,27 @@ function tend(managed: ManagedRedis, redis: Connection, announce: (news: string)
       .catch((error: Error) => announce(error.message))
       .finally(() => (restarting = undefined));
   };
-  const rewrite = (): void => void redis.bgrewriteaof().catch(() => {});
   redis.on('close', restart);
-  // At the start too, for a daemon that never lives for an hour.
-  rewrite();
-  const timer = setInterval(rewrite, REWRITE_MS).unref();
   return async () => {
     redis.off('close', restart);
-    clearInterval(timer);
     await restarting;
   };
 }
 
-/** Leaves the server to any other daemon that is using it. */
-async function shutDown(managed: ManagedRedis, redis: Connection, ownDaemons: number): Promise<void> {
+/** Rewrites the server's file, so that old ratchet keys leave the disk. */
+function keepRewriting(redis: Connection): NodeJS.Timeout {
+  const rewrite = (): void => void redis.bgrewriteaof().catch(() => {});
+  // At the start too, for a daemon that never lives for an hour.
+  rewrite();
+  return setInterval(rewrite, REWRITE_MS).unref();
+}
+
+/** Leaves the server to any other client whose name starts with `others`. */
+async function shutDown(managed: ManagedRedis, redis: Connection, others: string): Promise<void> {
+  // Or else two that leave together would each leave it to the other.
+  await redis.client('SETNAME', 'leaving').catch(() => {});
   const clients = await redis.client('LIST').catch(() => undefined);
-  if (typeof clients !== 'string' || clients.split(`name=${DAEMON} `).length - 1 > ownDaemons) return;
+  if (typeof clients !== 'string' || clients.includes(` name=${others}`)) return;
   // The server hangs up instead of answering.
   await redis.shutdown().catch(() => {});
   await managed.ended();

@@ -8,6 +8,7 @@ import type { Connection } from './connection.js';
 import { Sealer } from './sealer.js';
 
 const FORMAT = 1;
+const COUNT_KEYS = "return #redis.call('KEYS', KEYS[1])";
 
 interface Stamp {
   format: number;
@@ -21,8 +22,10 @@ export async function unlock(redis: Connection, prefix: string, config: Config):
   const source = config.storeKey ? 'SALTBRIDGE_STORE_KEY' : file;
   const stampKey = `${prefix}format`;
   const empty = !(await redis.exists(stampKey));
+  // A restore that failed for want of the key leaves only a stamp, which must not shut the right key out.
+  const unused = async (): Promise<boolean> => empty || (await redis.eval(COUNT_KEYS, 1, `${prefix}*`)) === 1;
   if (!config.storeKey && !existsSync(file)) {
-    if (!empty) {
+    if (!(await unused())) {
       throw new UserError(`The store is sealed, but ${file} is missing. Put it back, or set SALTBRIDGE_STORE_KEY.`);
     }
     createKeyFile(file);
@@ -32,7 +35,8 @@ export async function unlock(redis: Connection, prefix: string, config: Config):
     throw new UserError(`The store key in ${source} is under 32 characters. \`openssl rand -base64 32\` makes one.`);
   }
   const sealer = new Sealer(secret);
-  if (empty) await redis.set(stampKey, JSON.stringify({ format: FORMAT, check: sealer.seal('format', true) }), 'NX');
+  const stamp = JSON.stringify({ format: FORMAT, check: sealer.seal('format', true) } satisfies Stamp);
+  if (empty) await redis.set(stampKey, stamp, 'NX');
 
   const { format, check } = JSON.parse((await redis.get(stampKey)) ?? '') as Stamp;
   if (format > FORMAT) {
@@ -43,9 +47,12 @@ export async function unlock(redis: Connection, prefix: string, config: Config):
   try {
     sealer.open('format', check);
   } catch {
-    throw new UserError(
-      `The store key in ${source} is not the one that sealed this store. Put back the one that did. Nothing was changed.`,
-    );
+    if (empty || !(await unused())) {
+      throw new UserError(
+        `The store key in ${source} is not the one that sealed this store. Put back the one that did. Nothing was changed.`,
+      );
+    }
+    await redis.set(stampKey, stamp);
   }
   return sealer;
 }

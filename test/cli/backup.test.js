@@ -87,13 +87,13 @@ test('on another machine, a restore brings back identity, pins, rooms, links and
   expect([alice.reusedKeys, alice.errors]).toEqual([[], []]);
 });
 
-test('without a passphrase, the store key opens the backup', async () => {
+test('without a passphrase, the store key opens the backup, also after a try with another', async () => {
   const storeKey = 'a store key of at least thirty-two characters';
-  const [one, two, stranger] = await Promise.all(
-    [{ storeKey }, { storeKey }, {}].map((config) => createBridge(config)),
-  );
-  onTestFinished(() => Promise.all([one.close(), two.close(), stranger.close()]));
+  const [one, two] = [await createBridge({ storeKey }), await createBridge()];
+  onTestFinished(() => Promise.all([one.close(), two.close()]));
   expect((await one.cli(['backup', file, '--force'])).stdout).toContain('needs the store key');
-  expect([(await stranger.cli(['restore', file])).code, (await two.cli(['restore', file])).code]).toEqual([1, 0]);
+  expect((await two.cli(['restore', file])).code).toBe(1);
+  two.configure({ storeKey });
+  expect((await two.cli(['restore', file])).code).toBe(0);
   expect(await two.json('identity', 'show')).toEqual(await one.json('identity', 'show'));
 });

@@ -1,9 +1,13 @@
-import { writeFileSync } from 'node:fs';
+import { once } from 'node:events';
+import { renameSync, rmSync, writeFileSync } from 'node:fs';
+import { request } from 'node:http';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { createBridge, startBridge } from '../support/bridge.js';
 import { startProbe } from '../support/probe.js';
 import { numbered, probeAdapters, probeRooms } from '../support/rooms.js';
+import { until } from '../support/wait.js';
 
 let probe, bridge;
 
@@ -29,6 +33,34 @@ test('SIGHUP reloads rooms, permissions and commands in the middle of a burst, w
   await probe.say(bridge, 'new-a', 'moved in');
   await Promise.all([probe.heard('new-b', 'moved in'), probe.heard('ops-b', 'n199')]);
   expect(probe.texts('ops-b')).toEqual(numbered(200));
+});
+
+test('a reload names the changes that need a restart', async () => {
+  await bridge.reload({ files: { days: 3 } });
+  expect(bridge.logs.map(({ msg }) => msg)).toContain('Restart to apply the changes to files.');
+});
+
+test('a request that offers an upgrade to HTTP/2 is an ordinary one', async () => {
+  const headers = { connection: 'Upgrade', upgrade: 'h2c' };
+  const body = JSON.stringify([probe.message('ops-a', 'from Java')]);
+  const [response] = await once(
+    request(`${bridge.url}/probe/probe`, { method: 'POST', headers }).end(body),
+    'response',
+  );
+  expect(response.resume().statusCode).toBe(202);
+  await probe.heard('ops-b', 'from Java');
+});
+
+test('commands that overlap share a Redis, and the last one stops it; a wrong folder is an error', async () => {
+  const other = await createBridge({ rooms: { r: { members: ['salty:a@localhost'] } } });
+  onTestFinished(() => other.close());
+  const sends = [0, 200, 400].map((ms) => sleep(ms).then(() => other.cli(['send', 'r', 'hi'])));
+  expect((await Promise.all(sends)).map(({ code }) => code)).toEqual([0, 0, 0]);
+  await until(() => other.redisPid === undefined);
+  renameSync(join(other.dir, 'saltbridge.yaml'), join(other.dir, 'saltbridge.yml'));
+  expect((await other.json('status')).lanes).toMatchObject([{ depth: 3 }]);
+  rmSync(join(other.dir, 'saltbridge.yml'));
+  expect((await other.cli(['send', 'lobby', 'hi'])).stderr).toContain('No bridge is set up in');
 });
 
 test('a bad file keeps the old settings', async () => {

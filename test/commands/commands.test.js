@@ -30,7 +30,7 @@ describe('the first admin', () => {
   const code = () => /!link \w+ (\w{12})/.exec(bridge.output)[1];
 
   test('is not made by a wrong code, or by the right one in a message that cannot be trusted', async () => {
-    expect(await ask('team', '!link ops AAAAAAAAAAAA', as('eve'))).toContain('not allowed');
+    expect(await ask('team', '!link ops AAAAAAAAAAAA', as('eve'))).toMatch(/not allowed.*ROOM CODE/);
     expect(await ask('team', `!link ops ${code()}`, as('eve', { unverified: 'Send it signed.' }))).toContain(
       'Send it signed.',
     );
@@ -40,7 +40,9 @@ describe('the first admin', () => {
     expect(await ask('team', `!link ops ${code().toLowerCase()}`, as('boss'))).toBe(
       'This chat is now linked to ops. You are the admin.',
     );
-    expect(await ask('other', `!link ops ${code()}`, as('eve'))).toContain('not allowed');
+    expect(await ask('other', `!link ops ${code()}`, as('eve'))).toMatch(/not allowed.*!invite probe:other/);
+    const audit = await bridge.json('audit');
+    expect(audit.map(({ text }) => text)).toEqual(['', '', 'ops', '']);
     expect(JSON.stringify(bridge.logs)).not.toContain(code());
   });
 

@@ -17,6 +17,11 @@ const ask = (chat, text, more) => probe.ask(bridge, chat, text, more);
 const node = (script, more) => ({ run: [process.execPath, '-e', script, '--'], level: 'guest', ...more });
 const file = (name) => join(bridge.dir, name);
 
+function ended(pidFile) {
+  const state = `/proc/${Number(readFileSync(file(pidFile), 'utf8'))}/stat`;
+  return until(() => !existsSync(state) || readFileSync(state, 'utf8').includes(') Z '));
+}
+
 beforeAll(async () => {
   probe = await startProbe();
   server = createServer(async (request, response) => {
@@ -40,6 +45,7 @@ beforeAll(async () => {
         missing: { run: ['./nowhere.sh'], level: 'guest' },
         loud: node('console.log("é".repeat(1e6))'),
         stuck: { run: ['sh', '-c', 'sleep 60 & echo $! > child.pid; wait'], level: 'guest', timeoutSeconds: 1 },
+        long: { run: ['sh', '-c', 'echo $$ > long.pid; sleep 60'], level: 'guest' },
         slow: node(waitFor('slow')),
         crash: node(waitFor('crash')),
         weather: { url, secret: 's3cret', level: 'guest' },
@@ -106,8 +112,7 @@ test('output and time are limited, for the children of a program too', async () 
   await probe.heard('loud', 'output cut');
   expect(probe.texts('loud').join('').match(/é/g)).toHaveLength(4096);
   expect(await ask('ops-a', '!stuck')).toContain('timed out after 1 s');
-  const state = `/proc/${Number(readFileSync(file('child.pid'), 'utf8'))}/stat`;
-  await until(() => !existsSync(state) || readFileSync(state, 'utf8').includes(') Z '));
+  await ended('child.pid');
 });
 
 test('a slow command delays neither relaying nor other commands, and four run at most', async () => {
@@ -156,4 +161,11 @@ test('after a crash a command is reported as unknown, not run again', async () =
   await probe.heard('crash', 'The outcome of !crash is unknown');
   expect(readFileSync(file('crash.runs'), 'utf8')).toBe('x');
   expect((await bridge.json('audit')).at(-1)).toMatchObject({ command: 'crash', outcome: 'unknown' });
+});
+
+test('a program does not outlive the daemon that is stopped', async () => {
+  await probe.say(bridge, 'long', '!long');
+  await until(() => readFileSync(file('long.pid'), 'utf8'));
+  expect(await bridge.stop()).toBe(0);
+  await ended('long.pid');
 });

@@ -18,6 +18,7 @@ beforeAll(async () => {
     salty: { hosts: salty.hosts },
     adapters: { probe: probe.config },
     permissions: { 'probe:dana': 'user', 'salty:*@salty.test': 'user' },
+    commands: { report: { run: ['echo', 'internal figures'], level: 'user', reply: 'room' } },
     rooms: {
       ops: { address: 'ops@example.org', open: true, members: [bob.chat, 'probe:ops'] },
       cafe: { members: [bob.chat, 'probe:cafe'] },
@@ -76,6 +77,13 @@ test('!chat opens a private conversation, through a ghost address that can be an
   await bob.say('let me in', { to: ghost });
   await bob.heard('not passed on');
   expect(probe.texts('dm-dana').join()).not.toContain('let me in');
+});
+
+test("the output of an operator's command never goes through a portal", async () => {
+  expect(await ask('!report')).toBe('internal figures');
+  await say('that was nothing');
+  await alice.heard('that was nothing');
+  expect(alice.texts.join()).not.toContain('internal figures');
 });
 
 test('the ghost is the same for another peer and after a restart, and words go to one peer only', async () => {

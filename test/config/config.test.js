@@ -1,5 +1,5 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { homedir, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { loadConfig } from '../../src/config/config.ts';
@@ -43,6 +43,24 @@ test('"no" and 0 are false, and a long number keeps its digits', () => {
   expect([config.relay.merge, config.adapters.discord]).toEqual([false, { pace: false, token: '9123456789012345678' }]);
 });
 
+test('a # inside a value of .env is part of it, and a *_FILE mistake shows no secret', () => {
+  const variables = { '.env': '## tokens\nSALTBRIDGE_ADMIN_TOKEN=a#b # mine\nDISCORD_TOKEN="c#d"#too', empty: '\n' };
+  const { admin, adapters } = load('', {}, variables);
+  expect([admin.token, adapters.discord.token]).toEqual(['a#b', 'c#d']);
+  expect(() => load('', { TELEGRAM_TOKEN_FILE: '1:hunter2' })).toThrow(/^(?![^]*hunter2).*TELEGRAM_TOKEN_FILE/);
+  expect(() => load('', { TELEGRAM_TOKEN_FILE: 'empty' }, variables)).toThrow('is empty');
+});
+
+test("a space after a member's colon, a ~, and white space as an argument mean what people expect", () => {
+  const yaml =
+    'dataDir: ~/x\nrooms: { r: { members: [salty: a@b.org] } }\ncommands: { x: { run: [cut, -d, " ", $F] } }';
+  expect(load(yaml)).toMatchObject({
+    dataDir: join(homedir(), 'x'),
+    rooms: { r: { members: [{ chat: 'salty:a@b.org' }] } },
+    commands: { x: { run: ['cut', '-d', ' ', '$F'] } },
+  });
+});
+
 describe('a file as people save it', () => {
   const yaml =
     'Address: " Bridge@Example.org "  \nRooms:\n  Café:\n    Open: TRUE\n    members:\n      - Salty:Alice@Example.org \nadmin: { token: "${T}" }\n';
@@ -77,6 +95,10 @@ test.each([
   ['rooms: { ops: { address: ops@elsewhere.org } }', "rooms.ops.address: must be on the bridge's domain, localhost"],
   ['rooms: { ops: {}, OPS: {} }', 'rooms.OPS: appears twice'],
   ['permissions: { "telegram:@dana": admin }', 'permissions.telegram:@dana: A numeric user id is needed'],
+  ['permissions: { "dicsord:1": blocked }', 'Did you mean "discord"?'],
+  ['permissions: { "salty:alice": admin }', 'nick@domain'],
+  ['admin: { token: $ADMIN_TOKEN }', 'admin.token: a variable is written ${NAME}'],
+  ['admin: { token: "${T:-x}" }', 'admin.token: a variable is written ${NAME}'],
   ['publicUrl: http://example.org', 'publicUrl: must be https'],
   ['admin: { host: 0.0.0.0 }', 'admin.token: is required beyond loopback'],
   ['admin: { token: "${NOPE}" }', 'admin.token: NOPE is not set'],
@@ -94,6 +116,9 @@ test.each([
   'admin: { token: { a: hunter2 } }',
   'admin: { token: *hunter2 }',
   'redis: { url: "http://:hunter2@host" }',
+  'admin: { token:hunter2 }',
+  'admin: { token=hunter2 }',
+  'redis: { url:redis://:hunter2@host }',
   'publicUrl: hunter2',
   'http: { port: hunter2 }',
 ])('the error for %j does not repeat the value', (yaml) => {

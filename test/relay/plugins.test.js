@@ -64,6 +64,7 @@ test("the manual's adapter relays both ways, beside one type used twice and plug
   await until(() => posts.length > 1);
   expect(posts.slice(1)).toMatchObject([{ user: 'bridge', text: 'Tina (Telegram): from the second bot' }]);
   expect(bridge.output).toContain('could not be created');
+  expect(await (await fetch(`${bridge.adminUrl}/metrics`)).text()).toContain('adapter_up{adapter="dead"} 0');
   expect(bridge.output).not.toContain('private detail');
 });
 
