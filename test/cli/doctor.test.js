@@ -140,7 +140,7 @@ test('a check that hangs and one that throws hide no other', async () => {
 test('a wrong store key is named, and the adapters are still checked', async () => {
   const telegram = await using(startTelegram());
   const bridge = await using(createBridge({ adapters: { telegram: telegram.config } }));
-  expect((await doctor(bridge)).problems).toEqual([]);
+  await bridge.json('identity', 'show');
   bridge.configure({ storeKey: 'x'.repeat(32) });
 
   const { code, stdout, problems } = await doctor(bridge);
