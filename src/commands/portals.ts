@@ -71,7 +71,7 @@ export const PORTALS: Command[] = [
       const meant = ({ by, against }: Changes['blocks'][0]): boolean =>
         by === call.invocation.user && against === other;
       if (!directory.rooms.changes.blocks.some(meant)) throw new UserError('You have not blocked that address.');
-      await directory.change((changes) => void (changes.blocks = changes.blocks.filter((block) => !meant(block))));
+      await directory.change((changes) => void (changes.blocks = changes.blocks.filter((old) => !meant(old))));
       return 'That address is no longer blocked.';
     },
   },
@@ -123,10 +123,10 @@ function checkPeer({ core: { directory }, invocation: { user, args }, direct }: 
 function open(changes: Changes, portal: Portal, domain: string): void {
   const { user, peer, room, chat } = portal;
   const ends = [user, `salty:${peer}`];
-  const block = changes.blocks.find(({ by, against }) => ends.includes(by) && ends.includes(against));
-  if (block) {
+  const blocked = changes.blocks.find(({ by, against }) => ends.includes(by) && ends.includes(against));
+  if (blocked) {
     throw new UserError(
-      block.by === user ? `You blocked them. Send !unblock ${peer} first.` : `${peer} has blocked this conversation.`,
+      blocked.by === user ? `You blocked them. Send !unblock ${peer} first.` : `${peer} has blocked this conversation.`,
     );
   }
   const others = changes.portals.filter((other) => other.room !== room);

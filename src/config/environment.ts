@@ -1,8 +1,15 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { parse } from 'dotenv';
+import { ProtocolError } from '../protocol/errors.js';
 import { decodeText } from '../protocol/text.js';
 import { UserError } from './user-error.js';
+
+const CAUSES: Record<string, string> = {
+  ENOENT: 'there is no such file',
+  EACCES: 'permission denied',
+  EISDIR: 'it is a folder',
+};
 
 /** Looks up a variable. An empty one counts as unset, and `NAME_FILE` stands in for `NAME`. */
 export type Environment = (name: string) => string | undefined;
@@ -32,10 +39,9 @@ export function readTextFile(path: string, namedBy?: string): string {
   try {
     return decodeText(readFileSync(path));
   } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    const cause = { ENOENT: 'there is no such file', EACCES: 'permission denied', EISDIR: 'it is a folder' }[
-      code ?? ''
-    ];
-    throw new UserError(`Cannot read ${namedBy ? `the file in ${namedBy}` : path}: ${cause ?? code ?? message}`);
+    const { code = '', message } = error as NodeJS.ErrnoException;
+    // The system's message has the path in it.
+    const cause = error instanceof ProtocolError ? message : (CAUSES[code] ?? code);
+    throw new UserError(`Cannot read ${namedBy ? `the file in ${namedBy}` : path}: ${cause}`);
   }
 }

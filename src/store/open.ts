@@ -17,8 +17,8 @@ export interface Storage {
 }
 
 /**
- * Connects to the configured Redis, or to the managed one, which is started if need be and
- * kept running. Throws `UserError` when Redis cannot be had, or the store cannot be opened.
+ * Connects to the configured Redis, or to the managed one, which is started if need be and kept running.
+ * Throws `UserError` when Redis cannot be had, or the store cannot be opened.
  */
 export async function openStorage(
   config: Config,

@@ -8,7 +8,7 @@ const OTHER_KEY = formatKey(generateIdentity().publicKey);
 let scene, salty, probe, bridge;
 
 beforeAll(async () => {
-  scene = await startScene(['alice', 'bob', 'carol', 'dave', 'erin', 'fred', 'gina', 'fixed'], {
+  scene = await startScene(['alice', 'bob', 'carol', 'dave', 'erin', 'fred', 'gina', 'hugo', 'fixed'], {
     salty: { discoverySeconds: 1, peers: { 'fixed@salty.test': { key: OTHER_KEY } } },
     permissions: { 'probe:boss': 'admin' },
   });
@@ -108,4 +108,20 @@ test('an Offer is taken while discovery is down, so that nothing is sent on the 
   await until(() => gina.session());
   await scene.tell('gina', 'still readable');
   await gina.heard('still readable');
+});
+
+test("the Go client's v1 message under a changed key waits longer than a stranger's would", async () => {
+  salty.fault = undefined;
+  await salty.peer('hugo', { kind: 'go' }).say('old key', { v1: true });
+  await probe.heard('hugo', 'old key');
+  const hugo = salty.peer('hugo', { kind: 'go' });
+  await hugo.say('new key', { v1: true });
+  await scene.held(hugo.key, 'peer trust');
+  bridge.nodeArgs = ['--import', 'data:text/javascript,const { now } = Date; Date.now = () => now() + 3_700_000'];
+  await bridge.stop();
+  const seen = bridge.logs.length;
+  await bridge.start();
+  await until(() => bridge.logs.slice(seen).some(({ lane }) => lane?.includes(hugo.key)));
+  await bridge.cli(['peer', 'trust', hugo.address]);
+  await probe.heard('hugo', 'new key');
 });

@@ -124,3 +124,8 @@ test('a removed user has no inbox', async () => {
   expect((await fetch(inbox('ann@home.test'))).status).toBe(404);
   expect((await post('anybody?')).status).toBe(400);
 });
+
+test('a user can still be removed after the bridge has moved to another domain', async () => {
+  bridge.configure({ address: 'bridge@new.test' });
+  expect((await bridge.cli(['user', 'remove', 'ben@home.test'])).stdout).toContain('are removed');
+});

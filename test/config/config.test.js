@@ -78,6 +78,10 @@ describe('a file as people save it', () => {
   });
 });
 
+test('a file in a legacy code page is refused with its line and the fix', () => {
+  expect(() => load(Buffer.from('rooms:\n  café: {}', 'latin1'))).toThrow(/line 2.*UTF-8/i);
+});
+
 test.each([
   ['adress: a@b.org', 'adress: is not a setting. Did you mean "address"?'],
   ['rooms: { ops: { membres: [] } }', 'rooms.ops.membres: is not a setting. Did you mean "members"?'],

@@ -28,9 +28,15 @@ const insist = (probe, bridge, event) => until(() => probe.emit(bridge, event).t
 
 test('while Redis is gone nothing is acknowledged and /readyz fails; then the daemon resumes by itself', async () => {
   const [redis, probe] = [await own(startRedis()), await own(startProbe())];
-  const bridge = await (await bridgeOn({ url: redis.url }, probe)).start();
+  const bridge = await bridgeOn({ url: redis.url }, probe, {
+    adapters: { probe: probe.config, webhook: { hooks: { h: { secret: 's' } } } },
+    rooms: { r: { members: ['probe:r-a', 'probe:r-b', 'webhook:h'] } },
+  });
+  await bridge.start();
   expect(await status(bridge, '/readyz')).toBe(200);
   await redis.kill();
+  const hook = await fetch(`${bridge.url}/hooks/h?token=s`, { method: 'POST', body: 'refused' });
+  expect([hook.status, hook.headers.get('retry-after')]).toEqual([503, '5']);
   await expect(probe.say(bridge, 'r-a', 'refused')).rejects.toThrow('503');
   expect([await status(bridge, '/healthz'), await status(bridge, '/readyz')]).toEqual([200, 503]);
   await redis.start();
