@@ -3,7 +3,7 @@ import type { Identity } from '../protocol/keys.js';
 import type { Adapter, AdapterContext } from '../relay/adapter.js';
 import type { Core } from '../relay/core.js';
 import { laneOf } from '../relay/delivery.js';
-import { isFailure } from '../relay/failure.js';
+import { isFailure, NotReady } from '../relay/failure.js';
 import { RateLimiter } from '../relay/rate-limiter.js';
 import { Broker, findOwnInbox } from './broker.js';
 import type { Handshake } from './channels.js';
@@ -50,13 +50,18 @@ export async function createSalty(core: Core, context: AdapterContext): Promise<
   await broker?.start();
   // The router labels messages with this adapter's network, which it learns when we return.
   setImmediate(() => drain.start(INBOX_POLL_MS));
-  const caughtUp = catchUp(salty, broker?.polled);
+  let caughtUp = false;
+  void catchUp(salty, broker?.polled).then(() => (caughtUp = true));
 
   return {
     network: 'Salty',
     capabilities: { textLimit: MAX_LINE_BYTES },
     ...(broker ? { listen: (source) => broker.listen(source) } : { routes: hostedRoutes(salty) }),
-    send: (post, attempt) => caughtUp.then(() => send(salty, post, attempt)),
+    async send(post, attempt) {
+      // Not awaited: the lane's lease could lapse meanwhile, and we would encrypt what a successor has sent.
+      if (!caughtUp) throw new NotReady('reading what arrived before the start', 100);
+      return send(salty, post, attempt);
+    },
     measure: (post) => Buffer.byteLength(lineOf(post, salty.roster.address)),
     directChat: (user) => user,
   };
