@@ -51,7 +51,7 @@ export async function createSalty(core: Core, context: AdapterContext): Promise<
   // The router labels messages with this adapter's network, which it learns when we return.
   setImmediate(() => drain.start(INBOX_POLL_MS));
   let caughtUp = false;
-  void catchUp(salty, broker?.polled).then(() => (caughtUp = true));
+  void catchUp(salty, broker).then(() => (caughtUp = true));
 
   return {
     network: 'Salty',

@@ -37,8 +37,8 @@ export async function findOwnInbox(web: Web, config: Config, identity: Identity)
 
 /** Moves messages from a broker into our inbox. */
 export class Broker {
-  /** Resolves when the first poll since the start has ended, however it went. */
-  polled?: Promise<void>;
+  /** This process has made a poll, however it went. */
+  hasPolled = false;
   private readonly chore: Chore;
   private restoredAt = 0;
   /** How far the broker's clock is ahead of ours. */
@@ -56,8 +56,7 @@ export class Broker {
     const first = !(await store.get(BROKER_POSITION));
     if (first) await store.update<Position>(BROKER_POSITION, (position) => position ?? { skipping: Date.now() });
     this.restoredAt = (await store.get<number>(RESTORED_AT)) ?? 0;
-    this.polled = this.chore.run();
-    if (first) await this.polled;
+    if (first) await this.chore.run();
     this.chore.start(directory.config.salty.pollMs);
   }
 
@@ -97,7 +96,7 @@ export class Broker {
 
   private async poll(): Promise<void> {
     const { core, context, inbox } = this.salty;
-    if (this.trouble && Date.now() < this.trouble.until) return;
+    if (context.signal.aborted || (this.trouble && Date.now() < this.trouble.until)) return;
     const lease = await Lease.acquire(core.store, BROKER_POSITION);
     if (!lease) return;
     try {
@@ -114,6 +113,7 @@ export class Broker {
       this.trouble = { failure: error, count, until: Date.now() + backoff(count, 100) };
       if (this.found) this.found.at = 0;
     } finally {
+      this.hasPolled = true;
       await lease.release();
     }
   }

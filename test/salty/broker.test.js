@@ -161,6 +161,8 @@ describe('a peer that replaces its session', () => {
     await alice.offer();
     await bridge.cli(['send', 'room', 'queued']);
     broker.delayMs = 300;
+    // As a daemon that was killed in the middle of a poll would leave it.
+    await withStore(bridge, (store) => store.begin().call('SET', 'lease:salty:broker', 'gone', 'PX', 6000).commit());
     await bridge.start();
     await alice.heard('queued');
     broker.delayMs = 0;
