@@ -21,7 +21,8 @@ export function loadEnvironment(folder: string, variables: NodeJS.ProcessEnv): E
   const direct: Environment = (name) => variables[name]?.trim() || saved.get(name.toUpperCase()) || undefined;
   return (name) => {
     const path = direct(`${name}_FILE`);
-    if (direct(name) !== undefined || !path) return direct(name);
+    const given = direct(name);
+    if (given !== undefined || !path) return given;
     const value = readTextFile(resolve(folder, path), `${name}_FILE`).trim();
     if (value === '') throw new UserError(`${name}_FILE names a file that is empty.`);
     return value;

@@ -5,9 +5,11 @@ interface Common {
   env?: string;
 }
 
-/** One setting, as plain data: the checks, the types, the reference page and the JSON Schema all come from it. */
+/**
+ * One setting, as plain data: the checks, the types, the reference page and the JSON Schema all come from it.
+ * `verbatim` keeps the white space around a string.
+ */
 export type Field = Common &
-  /** `verbatim` keeps the white space around it. */
   (
     | { type: 'string'; default?: string; choices?: readonly string[]; verbatim?: true }
     | { type: 'url'; default?: string }

@@ -53,10 +53,11 @@ export class Broker {
   /** The very first start waits for its poll, so that whatever is sent afterwards is not taken for old. */
   async start(): Promise<void> {
     const { store, directory } = this.salty.core;
-    const first = !(await store.get(BROKER_POSITION));
-    if (first) await store.update<Position>(BROKER_POSITION, (position) => position ?? { skipping: Date.now() });
     this.restoredAt = (await store.get<number>(RESTORED_AT)) ?? 0;
-    if (first) await this.chore.run();
+    if (!(await store.get(BROKER_POSITION))) {
+      await store.update<Position>(BROKER_POSITION, (position) => position ?? { skipping: Date.now() });
+      await this.chore.run();
+    }
     this.chore.start(directory.config.salty.pollMs);
   }
 
