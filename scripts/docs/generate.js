@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { format, resolveConfig } from 'prettier';
-import { BUILT_IN_ADAPTERS, loadPlugin } from '../../dist/src/relay/adapter-plugins.js';
+import { BUILT_IN_ADAPTERS, loadPlugin } from '../../dist/src/relay/host/load.js';
 import { jsonSchema } from './json-schema.js';
 import { referencePage } from './reference.js';
 

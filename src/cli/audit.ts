@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { readAudit } from '../commands/audit.js';
+import { readAudit } from '../operate/audit.js';
 import { JSON_OPTION, report, table, withStorage } from './support.js';
 
 export function define(command: Command): void {

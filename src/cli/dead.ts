@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { UserError } from '../config/user-error.js';
-import { DeadLetters } from '../relay/dead-letters.js';
+import { DeadLetters } from '../lanes/dead-letters.js';
 import { JSON_OPTION, report, table, withStorage } from './support.js';
 
 export function define(dead: Command): void {

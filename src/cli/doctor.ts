@@ -1,13 +1,13 @@
 import { InvalidArgumentError, type Command } from 'commander';
 import type { Config } from '../config/config.js';
 import { UserError } from '../config/user-error.js';
-import type { Finding } from '../relay/adapter.js';
-import { withDeadline } from '../relay/deadline.js';
-import { Directory } from '../relay/directory.js';
-import { noChanges, Rooms } from '../relay/rooms.js';
+import type { Finding } from '../contract/adapter.js';
+import { withDeadline } from '../config/deadline.js';
+import { Directory } from '../rooms/directory.js';
+import { noChanges, Rooms } from '../rooms/rooms.js';
 import { openStorage, type Storage } from '../store/open.js';
-import { checkAdapter, checkCommands, checkConfiguration, checkSalty, checkStore } from './doctor-checks.js';
-import { failuresOf, formatFindings } from './doctor-findings.js';
+import { checkAdapter, checkCommands, checkConfiguration, checkSalty, checkStore } from '../operate/doctor-checks.js';
+import { failuresOf, formatFindings } from '../operate/doctor-findings.js';
 import { configOf, JSON_OPTION, report } from './support.js';
 
 type Check = () => Promise<Finding[]> | Finding[];

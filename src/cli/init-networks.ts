@@ -1,7 +1,7 @@
 import { checkSettings } from '../config/check.js';
 import { UserError } from '../config/user-error.js';
-import { loadPlugin } from '../relay/adapter-plugins.js';
-import { formatFindings } from './doctor-findings.js';
+import { loadPlugin } from '../relay/host/load.js';
+import { formatFindings } from '../operate/doctor-findings.js';
 import { askUntil } from './init-prompt.js';
 import { printable } from './support.js';
 

@@ -4,9 +4,9 @@ import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import type { Logger } from 'pino';
 import { UserError } from '../config/user-error.js';
-import { describeError, errorCode } from '../relay/failure.js';
-import { startDaemon } from './daemon.js';
-import { createLogger } from './logger.js';
+import { describeError, errorCode } from '../contract/failure.js';
+import { startDaemon } from '../daemon/daemon.js';
+import { createLogger } from '../daemon/logger.js';
 import { configOf } from './support.js';
 
 /** For each step of stopping. What is cut short is picked up after the next start. */

@@ -4,8 +4,8 @@ import { suggestion } from '../config/nearest.js';
 import { UserError } from '../config/user-error.js';
 import { decodeText } from '../protocol/text.js';
 import { fanOut, notice } from '../relay/delivery.js';
-import { Directory } from '../relay/directory.js';
-import { LANE_QUEUE } from '../relay/lanes.js';
+import { Directory } from '../rooms/directory.js';
+import { LANE_QUEUE } from '../lanes/lanes.js';
 import { JSON_OPTION, report, withStorage } from './support.js';
 
 const MAX_BYTES = 65_536;

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import type { Status } from '../http/status.js';
-import { summarise, totals } from '../http/status-summary.js';
-import { oneLine, tablesOf, type Table } from '../http/status-tables.js';
-import { Directory } from '../relay/directory.js';
-import { statusReader } from './status-reader.js';
+import type { Status } from '../operate/status.js';
+import { summarise, totals } from '../operate/status-summary.js';
+import { oneLine, tablesOf, type Table } from '../operate/status-tables.js';
+import { Directory } from '../rooms/directory.js';
+import { statusReader } from '../operate/status-reader.js';
 import { JSON_OPTION, report, table, withStorage } from './support.js';
 
 export function define(command: Command): void {

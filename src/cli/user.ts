@@ -2,8 +2,8 @@ import type { Command } from 'commander';
 import { UserError } from '../config/user-error.js';
 import { parseAddress } from '../protocol/address.js';
 import { formatKey, parsePublicKey } from '../protocol/keys.js';
-import { Directory } from '../relay/directory.js';
-import { userAddress, Users } from '../salty/users.js';
+import { Directory } from '../rooms/directory.js';
+import { userAddress, Users } from '../salty/users/users.js';
 import { JSON_OPTION, report, table, withStorage } from './support.js';
 
 export function define(command: Command): void {

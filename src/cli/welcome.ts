@@ -1,4 +1,4 @@
-import { offerSetupCode } from '../commands/setup-code.js';
+import { offerSetupCode } from '../operate/setup-code.js';
 import { formatKey, type Identity } from '../protocol/keys.js';
 import type { Core } from '../relay/core.js';
 import { PROGRAM } from './support.js';

@@ -1,10 +1,10 @@
 import { checkName, parseChat } from '../config/names.js';
 import { UserError } from '../config/user-error.js';
 import { tell } from '../relay/delivery.js';
-import { bareChat, chatIn, type Room } from '../relay/rooms.js';
+import { bareChat, chatIn, type Room } from '../rooms/rooms.js';
 import type { Call, Command } from './command.js';
 import { ownRoom, removeMember } from './membership.js';
-import { isSetupCode, SETUP_CODE_KEY } from './setup-code.js';
+import { isSetupCode, SETUP_CODE_KEY } from '../operate/setup-code.js';
 
 /** What admins can do about anybody's rooms. */
 export const ADMINISTRATION: Command[] = [

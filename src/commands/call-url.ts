@@ -1,8 +1,8 @@
 import { UserError } from '../config/user-error.js';
 import type { Identity } from '../protocol/keys.js';
 import sodium from '../protocol/sodium.js';
-import { errorCode } from '../relay/failure.js';
-import { signatureOf } from '../relay/signature.js';
+import { errorCode } from '../contract/failure.js';
+import { signatureOf } from '../contract/signature.js';
 import { Output } from './output.js';
 import type { Invocation } from './public.js';
 

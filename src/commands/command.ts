@@ -1,7 +1,7 @@
 import type { Level } from '../config/schema.js';
 import type { Core } from '../relay/core.js';
-import type { RichText } from '../relay/rich-text.js';
-import type { Room } from '../relay/rooms.js';
+import type { RichText } from '../text/rich-text.js';
+import type { Room } from '../rooms/rooms.js';
 import type { Transaction } from '../store/transaction.js';
 import type { Invocation } from './public.js';
 

@@ -1,10 +1,10 @@
 import { UserError } from '../config/user-error.js';
-import { DeadLetters } from '../relay/dead-letters.js';
-import { readHealth } from '../relay/health.js';
-import { reportLanes } from '../relay/lane-reports.js';
-import { withdraw } from '../relay/relaying.js';
-import { lines } from '../relay/rich-text.js';
-import { bareChat } from '../relay/rooms.js';
+import { DeadLetters } from '../lanes/dead-letters.js';
+import { readHealth } from '../relay/host/health.js';
+import { reportLanes } from '../lanes/reports.js';
+import { withdraw } from '../relay/inbound/relaying.js';
+import { lines } from '../text/rich-text.js';
+import { bareChat } from '../rooms/rooms.js';
 import type { Command } from './command.js';
 
 export const GENERAL: Command[] = [

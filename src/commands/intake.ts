@@ -1,11 +1,11 @@
 import type { Core } from '../relay/core.js';
 import { tell } from '../relay/delivery.js';
-import type { MessageEvent } from '../relay/events.js';
-import { cleanName } from '../relay/author.js';
+import type { MessageEvent } from '../contract/events.js';
+import { cleanName } from '../relay/inbound/author.js';
 import { messageName } from '../relay/links.js';
 import { onceEvery } from '../relay/notices.js';
-import { RateLimiter } from '../relay/rate-limiter.js';
-import type { Interceptor } from '../relay/router.js';
+import { RateLimiter } from '../contract/rate-limiter.js';
+import type { Interceptor } from '../relay/inbound/router.js';
 import type { Transaction } from '../store/transaction.js';
 import type { Command } from './command.js';
 import { parseCommand } from './parse.js';

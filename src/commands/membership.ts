@@ -1,6 +1,6 @@
 import { UserError } from '../config/user-error.js';
-import { lines } from '../relay/rich-text.js';
-import { bareChat, chatIn, type Room } from '../relay/rooms.js';
+import { lines } from '../text/rich-text.js';
+import { bareChat, chatIn, type Room } from '../rooms/rooms.js';
 import type { Call, Command } from './command.js';
 
 /** What people can do about their own rooms. */

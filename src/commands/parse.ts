@@ -1,4 +1,4 @@
-import type { MessageEvent } from '../relay/events.js';
+import type { MessageEvent } from '../contract/events.js';
 
 /** The name and the rest of what may be a command. Quoting one, or showing it as code, does not run it. */
 export function parseCommand({ command, text }: MessageEvent): { name: string; text: string } | undefined {

@@ -3,7 +3,7 @@ import { domainOf, splitChat } from '../config/names.js';
 import { UserError } from '../config/user-error.js';
 import { parseAddress } from '../protocol/address.js';
 import { tell } from '../relay/delivery.js';
-import type { Changes, Portal, Room } from '../relay/rooms.js';
+import type { Changes, Portal, Room } from '../rooms/rooms.js';
 import type { Call, Command } from './command.js';
 import { ownRoom } from './membership.js';
 

@@ -1,7 +1,7 @@
 // `saltbridge/command`: the types of a command plugin.
 import type { Fields, Settings } from '../config/fields.js';
 import type { Level } from '../config/schema.js';
-import type { RichText } from '../relay/rich-text.js';
+import type { RichText } from '../text/rich-text.js';
 
 /** One use of a command, by somebody who may use it. */
 export interface Invocation {

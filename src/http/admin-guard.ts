@@ -1,6 +1,6 @@
 import { hash, timingSafeEqual } from 'node:crypto';
 import { isLoopback } from '../config/normalise.js';
-import type { HttpResponse, Route } from '../relay/route.js';
+import type { HttpResponse, Route } from '../contract/route.js';
 
 const WRONG_HOST: HttpResponse = {
   status: 403,

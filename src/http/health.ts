@@ -1,5 +1,5 @@
-import { Failure } from '../relay/failure.js';
-import type { Route } from '../relay/route.js';
+import { Failure } from '../contract/failure.js';
+import type { Route } from '../contract/route.js';
 import type { Store } from '../store/store.js';
 
 export const ALIVE: Route = { method: 'GET', prefix: '/healthz', handle: () => ({ status: 200, body: 'ok\n' }) };

@@ -5,8 +5,8 @@ import type { Duplex } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import type { Logger } from 'pino';
 import { UserError } from '../config/user-error.js';
-import { errorCode, isFailure } from '../relay/failure.js';
-import type { HttpRequest, HttpResponse, Route } from '../relay/route.js';
+import { errorCode, isFailure } from '../contract/failure.js';
+import type { HttpRequest, HttpResponse, Route } from '../contract/route.js';
 import { StoreError } from '../store/errors.js';
 import { describeRequest } from './request.js';
 

@@ -1,5 +1,5 @@
-import type { Files } from '../relay/files.js';
-import type { Route } from '../relay/route.js';
+import type { Files } from '../relay/files/files.js';
+import type { Route } from '../contract/route.js';
 
 /** Types that a browser shows or plays and cannot run. Everything else, SVG and HTML included, is a download. */
 const HARMLESS = /^(image\/(png|jpeg|gif|webp|avif)|video\/(mp4|webm)|audio\/(ogg|mpeg|mp4|wav))$/;

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { isLoopback } from '../config/normalise.js';
-import type { HttpRequest } from '../relay/route.js';
+import type { HttpRequest } from '../contract/route.js';
 
 /** What a route may know of a request. `path` is the whole path. */
 export function describeRequest(raw: IncomingMessage, trustProxy: boolean): HttpRequest {

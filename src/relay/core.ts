@@ -2,16 +2,16 @@ import { EventEmitter } from 'node:events';
 import type { Logger } from 'pino';
 import type { Jobs } from '../store/jobs.js';
 import type { Store } from '../store/store.js';
-import { Adapters } from './adapters.js';
-import { deliver } from './deliver.js';
-import type { Directory } from './directory.js';
-import { fetchFile } from './fetcher.js';
-import { Files } from './files.js';
-import { Lanes } from './lanes.js';
+import { Adapters } from './host/adapters.js';
+import { deliver } from './outbound/deliver.js';
+import type { Directory } from '../rooms/directory.js';
+import { fetchFile } from './files/fetcher.js';
+import { Files } from './files/files.js';
+import { Lanes } from '../lanes/lanes.js';
 import { Links } from './links.js';
 import { Notices } from './notices.js';
-import { Pacer } from './pacer.js';
-import { Router } from './router.js';
+import { Pacer } from './outbound/pacer.js';
+import { Router } from './inbound/router.js';
 
 interface Activity {
   accepted: [adapter: string];

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { multihash } from '../protocol/ssb.js';
 import type { Transaction } from '../store/transaction.js';
-import type { Copy } from './adapter.js';
-import type { Attachment } from './events.js';
-import type { Author } from './post.js';
-import { concat, type RichText } from './rich-text.js';
-import type { Room, Rooms } from './rooms.js';
+import type { Copy } from '../contract/adapter.js';
+import type { Attachment } from '../contract/events.js';
+import type { Author } from '../contract/post.js';
+import { concat, type RichText } from '../text/rich-text.js';
+import type { Room, Rooms } from '../rooms/rooms.js';
 
 /** `id` is unguessable, and is the file's place under `/media`. */
 export type FileRef = Omit<Attachment, 'ref'> & { id: string };

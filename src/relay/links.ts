@@ -2,10 +2,10 @@ import { hash } from 'node:crypto';
 import { multihash } from '../protocol/ssb.js';
 import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';
-import type { Copy } from './adapter.js';
+import type { Copy } from '../contract/adapter.js';
 import type { Content } from './delivery.js';
-import type { Author } from './post.js';
-import type { RichText } from './rich-text.js';
+import type { Author } from '../contract/post.js';
+import type { RichText } from '../text/rich-text.js';
 
 /** What is remembered of a relayed message. */
 export interface Origin extends Omit<Content, 'text'> {

@@ -4,10 +4,10 @@ import { splitChat } from '../config/names.js';
 import type { Transaction } from '../store/transaction.js';
 import type { Core } from './core.js';
 import { tell, type Delivery } from './delivery.js';
-import type { Failure } from './failure.js';
-import { recordWarning } from './health.js';
-import { bareChat } from './rooms.js';
-import type { Turn } from './turn.js';
+import type { Failure } from '../contract/failure.js';
+import { recordWarning } from './host/health.js';
+import { bareChat } from '../rooms/rooms.js';
+import type { Turn } from '../lanes/turn.js';
 
 const HOUR_MS = 3_600_000;
 const DAY_MS = 24 * HOUR_MS;

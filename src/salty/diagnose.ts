@@ -3,17 +3,17 @@ import { domainOf } from '../config/names.js';
 import { isLoopback } from '../config/normalise.js';
 import { addressHash } from '../protocol/address.js';
 import { formatKey } from '../protocol/keys.js';
-import type { Finding } from '../relay/adapter.js';
-import { Directory } from '../relay/directory.js';
+import type { Finding } from '../contract/adapter.js';
+import { Directory } from '../rooms/directory.js';
 import type { Store } from '../store/store.js';
-import { Dns } from './dns.js';
-import { discover, fetchDocument, type Published } from './documents.js';
-import { checkUrl } from './guard.js';
+import { Dns } from './discovery/dns.js';
+import { discover, fetchDocument, type Published } from './discovery/documents.js';
+import { checkUrl } from './discovery/guard.js';
 import { readKeyFile, storedIdentity } from './identity.js';
 import { peerKey, type Peer } from './records.js';
 import { ERROR_HEADER } from './transport.js';
-import { Users } from './users.js';
-import { Web } from './web.js';
+import { Users } from './users/users.js';
+import { Web } from './discovery/web.js';
 
 const AT_ONCE = 20;
 

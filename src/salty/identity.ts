@@ -6,7 +6,7 @@ import { equalBytes } from '../protocol/bytes.js';
 import { ProtocolError } from '../protocol/errors.js';
 import { parseKeyFile, type KeyFile } from '../protocol/key-file.js';
 import { generateIdentity, identityFromSeed, type Identity } from '../protocol/keys.js';
-import { errorCode } from '../relay/failure.js';
+import { errorCode } from '../contract/failure.js';
 import type { Store } from '../store/store.js';
 
 const KEY = 'salty:identity';

@@ -1,4 +1,4 @@
-import { RateLimiter } from '../relay/rate-limiter.js';
+import { RateLimiter } from '../contract/rate-limiter.js';
 
 const BURST_SECONDS = 10;
 

@@ -1,12 +1,12 @@
-import type { AdapterContext } from '../relay/adapter.js';
+import type { AdapterContext } from '../contract/adapter.js';
 import type { Core } from '../relay/core.js';
-import type { Discovery } from './discovery.js';
-import type { Inbox } from './inbox.js';
-import type { Peers } from './peers.js';
-import type { Roster } from './roster.js';
+import type { Discovery } from './discovery/discovery.js';
+import type { Inbox } from './inbox/inbox.js';
+import type { Peers } from './sessions/peers.js';
+import type { Roster } from './addresses.js';
 import type { Transport } from './transport.js';
-import type { Users } from './users.js';
-import type { Web } from './web.js';
+import type { Users } from './users/users.js';
+import type { Web } from './discovery/web.js';
 
 /** The parts of the Salty adapter, for each other. */
 export interface Salty {

@@ -1,7 +1,7 @@
-import { Failure } from '../relay/failure.js';
-import type { Contact } from './documents.js';
+import { Failure } from '../contract/failure.js';
+import type { Contact } from './discovery/documents.js';
 import type { Salty } from './parts.js';
-import type { Answer } from './web.js';
+import type { Answer } from './discovery/web.js';
 
 /** How one saltbridge tells another why it answered 400: the code of a `ProtocolError`. */
 export const ERROR_HEADER = 'x-salty-error';

@@ -3,7 +3,7 @@ import { UserError } from '../config/user-error.js';
 import { connect, FAIL_FAST, type Connection, type RedisTarget } from './connection.js';
 import { storeError } from './errors.js';
 import type { Jobs } from './jobs.js';
-import { ManagedRedis } from './managed.js';
+import { ManagedRedis } from './managed/managed.js';
 import { unlock } from './store-key.js';
 import { Store } from './store.js';
 

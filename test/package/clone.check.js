@@ -25,7 +25,7 @@ describe('in a fresh clone', () => {
   });
 
   test('`npm test` builds what is missing, and runs tests', async () => {
-    rmSync(join(cwd, 'dist/src/store/redis-binary.js'));
+    rmSync(join(cwd, 'dist/src/store/managed/redis-binary.js'));
     expect(await run(cwd, 'npm', 'test', 'test/protocol/address.test.js')).toMatch(/\d+ passed/);
   });
 

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { addressHash, armor, dearmor, formatLine, generateIdentity, parsePublicKey, seal } from 'saltbridge/protocol';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { Directory } from '../../src/relay/directory.ts';
+import { Directory } from '../../src/rooms/directory.ts';
 import { until } from '../support/wait.js';
 import { fromDana, numbered, startScene } from './scene.js';
 

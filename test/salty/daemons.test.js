@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { reportPeers } from '../../src/salty/peer-reports.ts';
+import { reportPeers } from '../../src/salty/sessions/peer-reports.ts';
 import { startBridge } from '../support/bridge.js';
 import { freePort } from '../support/ports.js';
 import { until } from '../support/wait.js';

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { orderSrv } from '../../src/salty/dns.ts';
-import { checkUrl, isPublicAddress } from '../../src/salty/guard.ts';
+import { orderSrv } from '../../src/salty/discovery/dns.ts';
+import { checkUrl, isPublicAddress } from '../../src/salty/discovery/guard.ts';
 
 // These are pure functions: nothing here is connected to.
 describe('the address guard', () => {

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { reportPeers } from '../../src/salty/peer-reports.ts';
+import { reportPeers } from '../../src/salty/sessions/peer-reports.ts';
 import { until } from '../support/wait.js';
 import { numbered, startScene } from './scene.js';
 

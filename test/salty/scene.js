@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { addressHash } from 'saltbridge/protocol';
 import { loadConfig } from '../../src/config/config.ts';
-import { reportLanes } from '../../src/relay/lane-reports.ts';
+import { reportLanes } from '../../src/lanes/reports.ts';
 import { openStorage } from '../../src/store/open.ts';
 import { startSalty } from '../fakes/salty.js';
 import { startBridge } from '../support/bridge.js';

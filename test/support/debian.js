@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import { libraryPath, unpackDebianPackage } from '../../dist/src/store/debian.js';
-import { cacheFolder } from '../../dist/src/store/redis-binary.js';
+import { libraryPath, unpackDebianPackage } from '../../dist/src/store/managed/debian.js';
+import { cacheFolder } from '../../dist/src/store/managed/redis-binary.js';
 
 /** A program from a Debian package, unpacked into the cache without root and without installing a service. */
 export async function debianTool(name, program) {

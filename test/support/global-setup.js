@@ -1,4 +1,4 @@
-import { findRedis } from '../../dist/src/store/redis-binary.js';
+import { findRedis } from '../../dist/src/store/managed/redis-binary.js';
 
 /** Fetches Redis once, before any test's clock is running. */
 export async function setup() {

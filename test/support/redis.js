@@ -4,7 +4,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Redis } from 'ioredis';
-import { findRedis } from '../../dist/src/store/redis-binary.js';
+import { findRedis } from '../../dist/src/store/managed/redis-binary.js';
 import { freePort } from './ports.js';
 import { until } from './wait.js';
 

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { pino } from 'pino';
 import { expect, onTestFinished, test } from 'vitest';
 import plugin from '../../../adapters/discord/index.ts';
-import { Failure } from '../../../src/relay/failure.ts';
+import { Failure } from '../../../src/contract/failure.ts';
 import { startDiscord } from '../../fakes/discord.js';
 import { until } from '../../support/wait.js';
 import { numbered } from './setup.js';

@@ -2,7 +2,7 @@ import { parse as stockParse } from 'discord-markdown-parser';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { parseMarkup, renderMarkup } from '../../../adapters/discord/markup.ts';
-import { concat, link, plain, styled } from '../../../src/relay/rich-text.ts';
+import { concat, link, plain, styled } from '../../../src/text/rich-text.ts';
 import { richText, styledCharacters } from '../../support/rich-text.js';
 
 const ID = '123456789012345678';

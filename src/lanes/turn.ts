@@ -1,0 +1,106 @@
+import type { Lease } from '../store/lease.js';
+import type { Head } from '../store/script.js';
+import type { Store } from '../store/store.js';
+import type { Transaction } from '../store/transaction.js';
+import { Failure, type Outcome } from '../contract/failure.js';
+
+export interface LaneState {
+  /** An earlier attempt at the first entry may have had its effect. */
+  uncertain?: string;
+  progress?: string;
+  attempts?: string;
+  failingSince?: string;
+  outcome?: Outcome;
+  reason?: string;
+  /** These three last until the lane is empty. */
+  revived?: string;
+  heldBack?: string;
+  merging?: string;
+  /** This one outlasts the entries. */
+  memo?: string;
+}
+
+/** One attempt at the first entry of a lane, under the lane's lease. */
+export class Turn<Job> {
+  readonly queuedAt: number;
+  readonly depth: number;
+  readonly entry: string;
+  readonly state: LaneState = {};
+  /** Committed together with the entry's removal, if the handler returns. */
+  readonly tx: Transaction;
+  /** Adds to the commit that makes the entry a dead letter. */
+  ifRefused?: (tx: Transaction) => void;
+  /** How many entries the handler has dealt with. */
+  count = 1;
+  private opened?: Job;
+
+  constructor(
+    private readonly store: Store,
+    readonly lane: string,
+    readonly lease: Lease,
+    [id, entry, depth, state]: Head,
+  ) {
+    this.queuedAt = parseInt(id);
+    this.depth = depth;
+    this.entry = entry;
+    for (let at = 0; at < state.length; at += 2) Object.assign(this.state, { [state[at]!]: state[at + 1] });
+    this.tx = this.begin();
+  }
+
+  /** The lane's name without its kind. */
+  get subject(): string {
+    return this.lane.slice(this.lane.indexOf(':') + 1);
+  }
+
+  get job(): Job {
+    return (this.opened ??= this.open(this.entry));
+  }
+
+  /** False when `job` has thrown, because the entry is damaged. */
+  get readable(): boolean {
+    return this.opened !== undefined;
+  }
+
+  /** What `save` stored on an earlier attempt at this entry. */
+  progress<T>(): T | undefined {
+    return this.state.progress === undefined ? undefined : this.open<T>(this.state.progress);
+  }
+
+  /** Commits how far the handler has come. Nothing before this point is uncertain any more. */
+  async save(progress: unknown): Promise<void> {
+    const tx = this.begin().call('HDEL', `lane-state:${this.lane}`, 'uncertain', 'attempts');
+    await this.note({ progress: this.store.sealer.seal(`lane:${this.lane}`, progress) }, tx).commit();
+    delete this.state.uncertain;
+    delete this.state.attempts;
+  }
+
+  note(fields: LaneState, tx: Transaction = this.tx): Transaction {
+    return tx.call('HSET', `lane-state:${this.lane}`, ...Object.entries(fields as Record<string, string>).flat());
+  }
+
+  /** The first jobs of the lane, this one included. */
+  async peek(count: number): Promise<Job[]> {
+    const entries = await this.store.query(`lane:${this.lane}`, (redis, key) =>
+      redis.xrange(key, '-', '+', 'COUNT', count),
+    );
+    const jobs: Job[] = [];
+    try {
+      for (const [, [, entry]] of entries) jobs.push(this.open(entry ?? ''));
+    } catch {
+      // A damaged entry is dealt with when its own turn comes.
+    }
+    return jobs;
+  }
+
+  begin(): Transaction {
+    return this.store.begin().holding(this.lease).evenWhenFull();
+  }
+
+  private open<T>(sealed: string): T {
+    try {
+      return this.store.sealer.open<T>(`lane:${this.lane}`, sealed);
+    } catch {
+      throw new Failure('refused', 'the stored entry is damaged');
+    }
+  }
+}

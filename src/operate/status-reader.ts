@@ -1,0 +1,109 @@
+import { isUp, LANE_STATES, laneState, sum, type ReadStatus, type RoomStatus } from './status.js';
+import { formatKey } from '../protocol/keys.js';
+import { DeadLetters } from '../lanes/dead-letters.js';
+import { laneOf } from '../relay/delivery.js';
+import type { Directory } from '../rooms/directory.js';
+import { readHealth, type AdapterHealth } from '../relay/host/health.js';
+import { reportLanes, type LaneReport } from '../lanes/reports.js';
+import { bareChat, type Room } from '../rooms/rooms.js';
+import { readTraffic } from '../relay/traffic.js';
+import { storedIdentity } from '../salty/identity.js';
+import { reportPeers, type PeerReport } from '../salty/sessions/peer-reports.js';
+import { LEASE_MS } from '../store/lease.js';
+import type { Store } from '../store/store.js';
+
+const LATEST_DEAD = 10;
+const PEER_ORDER: PeerReport['state'][] = [
+  'key changed',
+  'waiting to accept',
+  'waiting to write',
+  'ready',
+  'no session',
+];
+/** A list is reused for this many times as long as it took to read. */
+const REUSE_FACTOR = 10;
+const MAX_REUSE_MS = 60_000;
+
+/** Everything comes from the store, so it is the same on every daemon and without one. */
+export function statusReader(store: Store, directory: Directory): ReadStatus {
+  const dead = new DeadLetters(store);
+  const readLanes = rationed(async () => ranked(await reportLanes(store), (it) => LANE_STATES.indexOf(laneState(it))));
+  const readPeers = rationed(async () => ranked(await reportPeers(store), (it) => PEER_ORDER.indexOf(it.state)));
+
+  return async () => {
+    const { config, rooms } = directory;
+    const [identity, daemons, storeProblem, relay, adapters, count, latest, traffic, lanes, peers] = await Promise.all([
+      storedIdentity(store),
+      store.query('daemons', (redis, key) => redis.zcount(key, Date.now() - LEASE_MS, '+inf')),
+      store.probe().then(
+        () => undefined,
+        (error: Error) => error.message,
+      ),
+      readHealth(store, 'relay'),
+      Promise.all(['salty', ...Object.keys(config.adapters)].map((name) => readHealth(store, name))),
+      dead.count(),
+      dead.list(LATEST_DEAD),
+      readTraffic(store),
+      readLanes(),
+      readPeers(),
+    ]);
+    return {
+      time: new Date().toISOString(),
+      address: config.address,
+      key: identity && formatKey(identity.publicKey),
+      daemons,
+      storeProblem,
+      warning: relay.warning,
+      adapters: ranked(daemons > 0 ? adapters : adapters.map(stopped), adapterRank),
+      rooms: describeRooms(rooms.shared, lanes),
+      portals: rooms.changes.portals.length,
+      lanes,
+      peers,
+      dead: { count, latest: latest.reverse() },
+      traffic,
+    };
+  };
+}
+
+function stopped({ name, warning }: AdapterHealth): AdapterHealth {
+  return { name, state: 'stopped', warning };
+}
+
+function adapterRank(adapter: AdapterHealth): number {
+  if (!isUp(adapter)) return 0;
+  return adapter.warning ? 1 : 2;
+}
+
+function describeRooms(rooms: Room[], lanes: LaneReport[]): RoomStatus[] {
+  const depths = new Map(lanes.map(({ lane, depth }) => [lane, depth]));
+  const described = rooms.map(({ name, address, open, members }) => ({
+    name,
+    address,
+    open,
+    members: members.map(({ chat, direction }) => ({ chat: bareChat(chat), direction })),
+    waiting: sum(members, ({ chat }) => depths.get(laneOf(chat)) ?? 0),
+  }));
+  return ranked(described, ({ waiting }) => -waiting);
+}
+
+/** The lowest rank first. Equals keep their order. */
+function ranked<T>(items: T[], rankOf: (item: T) => number): T[] {
+  return items.toSorted((a, b) => rankOf(a) - rankOf(b));
+}
+
+/** Keeps a long list from taking more than a share of the daemon's time, however many people watch. */
+function rationed<T>(read: () => Promise<T>): () => Promise<T> {
+  let latest: Promise<T>;
+  let reuseUntil = 0;
+  return () => {
+    const start = performance.now();
+    if (start < reuseUntil) return latest;
+    reuseUntil = Infinity;
+    latest = read();
+    latest.then(
+      () => (reuseUntil = start + Math.min(MAX_REUSE_MS, (performance.now() - start) * REUSE_FACTOR)),
+      () => (reuseUntil = 0),
+    );
+    return latest;
+  };
+}

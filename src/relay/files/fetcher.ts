@@ -1,0 +1,56 @@
+import { splitChat } from '../../config/names.js';
+import { StoreError } from '../../store/errors.js';
+import type { Transaction } from '../../store/transaction.js';
+import type { Core } from '../core.js';
+import { withDeadline } from '../../config/deadline.js';
+import type { FileRef } from '../delivery.js';
+import { Failure, isFailure, NotReady } from '../../contract/failure.js';
+import type { FileRecord } from './files.js';
+import type { Turn } from '../../lanes/turn.js';
+
+const DOWNLOAD_MS = 300_000;
+/** After both of these, the chats that wait for a file go on without it. */
+const PATIENCE_MS = 300_000;
+const MIN_ATTEMPTS = 5;
+
+type Fetch = FileRef & { ref: string };
+
+/** Files have a lane of their own per source chat: they are fetched at once, and hold up no other chat. */
+export function queueFetch(tx: Transaction, from: string, file: Fetch): void {
+  tx.append(`fetch:${from}`, file);
+}
+
+/** The handler of those lanes. */
+export async function fetchFile({ adapters, files }: Core, turn: Turn<Fetch>): Promise<void> {
+  const { job: file } = turn;
+  const adapter = adapters.get(splitChat(turn.subject)[0])?.adapter;
+  const late = (): Failure => new Failure('retry', 'a download took too long');
+  try {
+    files.checkSize(file.size ?? 0);
+    const stored = await withDeadline(DOWNLOAD_MS, late, async (signal) => {
+      if (!adapter?.download) throw new Failure('refused', 'it cannot be fetched');
+      return files.write(await adapter.download(file, signal), signal);
+    });
+    files.record(turn.tx, file, stored);
+  } catch (error) {
+    const refused = isFailure(error) && error.outcome === 'refused';
+    const hopeless = Date.now() - turn.queuedAt > PATIENCE_MS && Number(turn.state.attempts) >= MIN_ATTEMPTS;
+    if (error instanceof StoreError || !(refused || hopeless)) throw error;
+    files.record(turn.tx, file, { problem: refused ? error.message : 'it could not be fetched' });
+  }
+}
+
+/** What became of a file. Throws a `wait` failure while it is still being fetched. */
+export async function awaitFile(
+  { store, files }: Core,
+  from: string,
+  file: FileRef,
+  queuedAt: number,
+): Promise<FileRecord> {
+  // Asked first, so that a fetch which ends in between is not taken for one that was lost.
+  const fetching = await store.query('pending', (redis, key) => redis.zscore(key, `fetch:${from}`));
+  const record = await files.find(file.id);
+  if (record) return record;
+  if (fetching === null) return { problem: 'it has expired' };
+  throw new NotReady('fetching a file', Math.min(5000, 20 + (Date.now() - queuedAt) / 4));
+}

@@ -1,0 +1,131 @@
+import { createHash, randomUUID } from 'node:crypto';
+import { createReadStream, createWriteStream, existsSync } from 'node:fs';
+import { mkdir, readdir, rename, rm, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import type { Config } from '../../config/config.js';
+import { formatMultihash, parseMultihash } from '../../protocol/ssb.js';
+import { openStream, sealStream } from '../../store/sealed-stream.js';
+import type { Store } from '../../store/store.js';
+import type { Transaction } from '../../store/transaction.js';
+import type { FileRef } from '../delivery.js';
+import { Failure } from '../../contract/failure.js';
+
+const DAY_MS = 86_400_000;
+
+export interface StoredFile {
+  /** The multihash of its content. */
+  hash: string;
+  size: number;
+  contentType?: string;
+}
+
+export type FileRecord = StoredFile | { problem: string };
+
+/** Files in transit, sealed on disk under their content hash, with an expiry and a quota. */
+export class Files {
+  private readonly folder: string;
+  private readonly key: Uint8Array;
+  private usedBytes = 0;
+
+  constructor(
+    private readonly store: Store,
+    private readonly config: Config,
+  ) {
+    this.folder = join(config.dataDir, 'files');
+    this.key = store.sealer.deriveKey('files');
+  }
+
+  checkSize(bytes: number): void {
+    if (bytes > this.config.files.maxMegabytes * 2 ** 20) throw new Failure('refused', 'too large to relay');
+  }
+
+  /** Throws a `refused` failure when the file is too large, or there is no space for it. */
+  async write(source: Readable, signal: AbortSignal): Promise<StoredFile> {
+    const draft = join(this.folder, `${randomUUID()}.part`);
+    const digest = createHash('sha256');
+    let size = 0;
+    const count = (bytes: Buffer): Buffer => {
+      this.checkSize((size += bytes.length));
+      digest.update(bytes);
+      return bytes;
+    };
+    // Nothing reads from the source until the folder is there; an error before that is raised by the read.
+    source.on('error', () => {});
+    try {
+      await mkdir(this.folder, { recursive: true, mode: 0o700 });
+      await pipeline(sealStream(source.map(count), this.key), createWriteStream(draft, { mode: 0o600, flush: true }), {
+        signal,
+      });
+      const stored = { hash: formatMultihash('blob', digest.digest()), size };
+      if (!existsSync(this.pathOf(stored))) await this.reserve(size);
+      await rename(draft, this.pathOf(stored));
+      return stored;
+    } finally {
+      source.destroy();
+      await rm(draft, { force: true });
+    }
+  }
+
+  read(file: StoredFile): Readable {
+    const path = this.pathOf(file);
+    const { key } = this;
+    async function* content(): AsyncIterable<Uint8Array> {
+      yield* openStream(createReadStream(path), key);
+    }
+    return Readable.from(content(), { objectMode: false });
+  }
+
+  record(tx: Transaction, { id, contentType }: FileRef, record: FileRecord): void {
+    tx.set(`file:${id}`, { ...record, contentType }, this.config.files.days * DAY_MS);
+  }
+
+  async find(id: string): Promise<FileRecord | undefined> {
+    const record = await this.store.get<FileRecord>(`file:${id}`);
+    return record && 'hash' in record && !existsSync(this.pathOf(record)) ? { problem: 'it has expired' } : record;
+  }
+
+  urlOf({ id, name }: FileRef): string | undefined {
+    // The name is only for show, so it is kept to what survives any markup.
+    const shown =
+      name
+        .replace(/[^A-Za-z0-9.-]+/g, '-')
+        .replace(/^[.-]+|[.-]+$/g, '')
+        .slice(-80) || 'file';
+    return this.config.publicUrl && `${this.config.publicUrl}/media/${id}/${shown}`;
+  }
+
+  /** Deletes what has expired. To make space for `wanted` bytes it also deletes files over a day old, oldest first. */
+  async tidy(wanted = 0): Promise<void> {
+    const names = await readdir(this.folder).catch(() => []);
+    const found: { path: string; size: number; age: number; draft: boolean }[] = [];
+    for (const name of names) {
+      const path = join(this.folder, name);
+      const stats = await stat(path).catch(() => undefined);
+      if (stats) found.push({ path, size: stats.size, age: Date.now() - stats.mtimeMs, draft: name.endsWith('.part') });
+    }
+    let used = found.reduce((sum, { size, draft }) => sum + (draft ? 0 : size), 0);
+    for (const { path, size, age, draft } of found.sort((a, b) => b.age - a.age)) {
+      const days = draft || used + wanted > this.quota ? 1 : this.config.files.days;
+      if (age < days * DAY_MS) continue;
+      await rm(path, { force: true });
+      used -= draft ? 0 : size;
+    }
+    this.usedBytes = used;
+  }
+
+  private get quota(): number {
+    return this.config.files.quotaMegabytes * 2 ** 20;
+  }
+
+  private async reserve(size: number): Promise<void> {
+    if (this.usedBytes + size > this.quota) await this.tidy(size);
+    if (this.usedBytes + size > this.quota) throw new Failure('refused', 'the bridge has no space for it');
+    this.usedBytes += size;
+  }
+
+  private pathOf({ hash }: StoredFile): string {
+    return join(this.folder, Buffer.from(parseMultihash(hash).digest).toString('hex'));
+  }
+}

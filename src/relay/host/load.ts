@@ -1,0 +1,55 @@
+import { checkSettings } from '../../config/check.js';
+import type { Config } from '../../config/config.js';
+import type { Fields, Settings } from '../../config/fields.js';
+import { splitChat } from '../../config/names.js';
+import { importPlugin } from '../../config/plugins.js';
+import { ADAPTER } from '../../config/schema.js';
+import { suggestion } from '../../config/nearest.js';
+import { UserError } from '../../config/user-error.js';
+import type { AdapterPlugin } from '../../contract/adapter.js';
+
+export const BUILT_IN_ADAPTERS = ['discord', 'telegram', 'webhook'];
+
+export interface ConfiguredAdapter {
+  name: string;
+  plugin: AdapterPlugin;
+  settings: Settings<Fields>;
+  pace: boolean;
+}
+
+/** Loads the adapters that are in use, and no others, and checks their settings and chats. Throws `UserError`. */
+export function loadAdapters(config: Config): Promise<ConfiguredAdapter[]> {
+  const loading = Object.entries(config.adapters).map(async ([name, given]) => {
+    const path = `adapters.${name}`;
+    const plugin = await loadPlugin(given.type ?? name, config.folder, path);
+    const settings = checkSettings({ ...plugin.settings, ...ADAPTER }, given, path, config.env);
+    const adapter = { name, plugin, settings, pace: given.pace };
+    for (const [room, { members }] of Object.entries(config.rooms)) {
+      for (const [index, { chat }] of members.entries()) {
+        const problem = problemWithChat(adapter, chat);
+        if (problem) throw new UserError(`rooms.${room}.members[${index}]: ${problem}`);
+      }
+    }
+    return adapter;
+  });
+  return Promise.all(loading);
+}
+
+export function problemWithChat({ name, plugin, settings }: ConfiguredAdapter, chat: string): string | undefined {
+  const [adapter, id] = splitChat(chat);
+  return adapter === name ? plugin.checkChat?.(id, settings) : undefined;
+}
+
+export async function loadPlugin(type: string, folder: string, path: string): Promise<AdapterPlugin> {
+  if (BUILT_IN_ADAPTERS.includes(type.toLowerCase())) {
+    const url = new URL(`../../../adapters/${type.toLowerCase()}/index.js`, import.meta.url);
+    return ((await import(url.href)) as { default: AdapterPlugin }).default;
+  }
+  const plugin = (await importPlugin(type, folder, path).catch((error: Error) => {
+    throw /[./]/.test(type) ? error : new UserError(`${error.message}.${suggestion(type, BUILT_IN_ADAPTERS)}`);
+  })) as Partial<AdapterPlugin> | undefined;
+  if (typeof plugin?.create !== 'function') {
+    throw new UserError(`${path}: "${type}" is not an adapter: its default export has no create function.`);
+  }
+  return plugin as AdapterPlugin;
+}

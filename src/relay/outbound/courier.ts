@@ -1,0 +1,137 @@
+import { hash, randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LRUCache } from 'lru-cache';
+import type { Adapter, Attempt, Copy } from '../../contract/adapter.js';
+import type { Running } from '../host/adapters.js';
+import type { Core } from '../core.js';
+import { withDeadline } from '../../config/deadline.js';
+import type { Delivery, TextDelivery } from '../delivery.js';
+import { Failure, isFailure } from '../../contract/failure.js';
+import type { Copies } from '../links.js';
+import { signed, type Post } from '../../contract/post.js';
+import type { Turn } from '../../lanes/turn.js';
+
+const CALL_MS = 60_000;
+const UPLOAD_MS = 600_000;
+const STRAY_RETRY_MS = 250;
+
+interface Progress {
+  /** What the calls so far have returned. */
+  results: unknown[];
+  /** How many entries are being merged. */
+  batch?: number;
+}
+
+/** Posts that Redis may not have heard of. While this process lives, a Redis outage then repeats none of them. */
+const recentlySent = new LRUCache<string, Copy>({ max: 2000 });
+
+/**
+ * Makes the calls to the network for one entry of a chat's lane. Each call's result is saved before the next call,
+ * and a later attempt gets the saved results back, so it carries on where this one stopped.
+ */
+export class Courier {
+  /** `adapter:id` */
+  readonly chat: string;
+  readonly adapter: Adapter;
+  private readonly progress: Progress;
+  private saved: number;
+  private next = 0;
+  private lastId?: string;
+
+  constructor(
+    readonly core: Core,
+    readonly turn: Turn<Delivery>,
+    private readonly running: Running,
+    /** The chat's id on its network. */
+    readonly id: string,
+  ) {
+    this.chat = turn.subject;
+    this.adapter = running.adapter;
+    this.progress = turn.progress<Progress>() ?? { results: [] };
+    this.saved = this.progress.results.length;
+    this.lastId = turn.state.memo;
+  }
+
+  get batch(): number | undefined {
+    return this.progress.batch;
+  }
+
+  /** An earlier attempt has got somewhere, so this one must make the same calls. */
+  get resumed(): boolean {
+    return this.saved > 0 || this.turn.state.uncertain !== undefined;
+  }
+
+  async startBatch(size: number): Promise<void> {
+    this.progress.batch = size;
+    await this.turn.save(this.progress);
+  }
+
+  /** What the chat has of a message that may be a dead letter which is being tried again. */
+  async earlierCopies({ message }: TextDelivery): Promise<Copies | undefined> {
+    return this.turn.state.revived ? this.core.links.copies(message, this.chat) : undefined;
+  }
+
+  fits(post: Post): boolean {
+    const { textLimit, files } = this.adapter.capabilities;
+    const limit = files && post.files.length > 0 ? files.captionLimit : textLimit;
+    return post.text.text.length <= limit && (this.adapter.measure?.(post) ?? signed(post).text.length) <= limit;
+  }
+
+  /** `part` keeps a post's key the same when a dead letter is retried without the parts that had arrived. */
+  async send(post: Post, part?: number): Promise<Copy> {
+    const sendOnce = async (attempt: Attempt): Promise<Copy> => {
+      const copy = recentlySent.get(attempt.key) ?? (await this.adapter.send(post, attempt));
+      recentlySent.set(attempt.key, copy);
+      if (!this.turn.lease.held) await this.reportStray(post, copy, attempt.signal);
+      return copy;
+    };
+    const copy = await this.call(sendOnce, post.files.length > 0 ? UPLOAD_MS : CALL_MS, part);
+    // An answer may be an interaction's, which is not in the chat's history.
+    if (!post.answers) this.turn.note({ memo: (this.lastId = copy.id) });
+    return copy;
+  }
+
+  async call<T>(action: (attempt: Attempt) => Promise<T>, timeoutMs: number = CALL_MS, part?: number): Promise<T> {
+    const { turn, running, progress } = this;
+    const index = this.next++;
+    if (index < progress.results.length) return progress.results[index] as T;
+    if (index > this.saved) await turn.save(progress);
+    this.saved = index;
+    await this.core.pacer.take(running, this.id);
+
+    const step = part === undefined ? index : `part ${part}`;
+    const key = hash('sha256', `${turn.lane} ${turn.job.key} ${progress.batch} ${step}`, 'base64url');
+    const attempt = {
+      key: key.slice(0, 22),
+      uncertain: 'uncertain' in turn.state,
+      queuedAt: turn.queuedAt,
+      lastId: this.lastId,
+    };
+    const late = (): Failure =>
+      new Failure('unknown', `${this.adapter.network} did not answer in ${timeoutMs / 1000} s`);
+    try {
+      turn.lease.assertHeld();
+      const result = await withDeadline(timeoutMs, late, (signal) => action({ ...attempt, signal }));
+      progress.results.push(result);
+      return result;
+    } catch (error) {
+      if (isFailure(error)) await this.core.pacer.obey(running, error);
+      throw error;
+    }
+  }
+
+  /** This process stood still in the middle of a send, and whoever took over may have sent the post again. */
+  private async reportStray({ message }: Post, copy: Copy, signal: AbortSignal): Promise<void> {
+    if (!this.adapter.delete) return;
+    const stray: Delivery = { kind: 'stray', key: randomUUID(), time: Date.now(), message, copy };
+    const tx = this.core.store.begin().evenWhenFull().append(this.turn.lane, stray);
+    // Nobody else knows of this copy, and a connection to Redis may well not have outlasted the standstill.
+    for (;;) {
+      try {
+        return await tx.commit();
+      } catch {
+        await sleep(STRAY_RETRY_MS, undefined, { signal });
+      }
+    }
+  }
+}

@@ -1,0 +1,123 @@
+import type { Copy } from '../../contract/adapter.js';
+import { findReply } from './compose.js';
+import type { Courier } from './courier.js';
+import type { DeleteDelivery, Delivery, ReactionDelivery, TextDelivery } from '../delivery.js';
+import { Failure, isFailure } from '../../contract/failure.js';
+import type { MergedLine } from '../links.js';
+import { signed, type Post } from '../../contract/post.js';
+import { describeReaction } from './reactions.js';
+import { join, lines } from '../../text/rich-text.js';
+
+/** Fewer entries than this are a burst, not a backlog. */
+const BACKLOG = 10;
+const MAX_BATCH = 200;
+
+/** Sends the first entries of a lane as one post, if it has fallen behind. Resolves to whether it did. */
+export async function sendMerged(courier: Courier): Promise<boolean> {
+  const { core, turn, chat } = courier;
+  if (courier.batch === undefined ? !isBehind(courier) : courier.batch < 2) return false;
+  let merged: MergedLine[] = [];
+  let count = 0;
+  for (const job of await turn.peek(courier.batch ?? MAX_BATCH)) {
+    const next = await absorb(courier, merged, job);
+    if (!next || !courier.fits(mergedPost(courier, next))) break;
+    merged = next;
+    count++;
+  }
+  if (count < 2) return false;
+  if (courier.batch === undefined) await courier.startBatch(count);
+  turn.count = count;
+  if (merged.length === 0) return true;
+
+  const copy = await courier.send(mergedPost(courier, merged)).catch(async (error: unknown) => {
+    if (!isFailure(error) || error.outcome !== 'refused') throw error;
+    // One message is to blame, and only sending them one by one can tell which.
+    await courier.startBatch(1);
+    throw new Failure('retry', error.message);
+  });
+  for (const { message } of merged) {
+    if (message) core.links.setCopies(turn.tx, message, chat, { parts: [{ copy, digest: '' }], merged: true });
+  }
+  core.links.setMergedLines(turn.tx, chat, copy, merged);
+  turn.note({ merging: '1' });
+  return true;
+}
+
+/** Changes or removes one message's line in a merged post. Resolves to false if the post would not fit. */
+export async function rewriteMerged(
+  courier: Courier,
+  copy: Copy,
+  job: TextDelivery | DeleteDelivery,
+): Promise<boolean> {
+  const { adapter, core, turn, chat } = courier;
+  const before = await core.links.mergedLines(chat, copy);
+  const after = await revise(courier, before, job);
+  const post = mergedPost(courier, after);
+  if (before.length === 0 || !adapter.edit || !courier.fits(post)) return false;
+  await courier.call(async (attempt) =>
+    after.length > 0 ? adapter.edit?.(copy, post, attempt) : adapter.delete?.(copy, courier.id, attempt),
+  );
+  core.links.setMergedLines(turn.tx, chat, copy, after);
+  return true;
+}
+
+function isBehind({ core, adapter, turn, resumed }: Courier): boolean {
+  if (!core.directory.config.relay.merge || !adapter.capabilities.merge || resumed) return false;
+  return turn.state.heldBack !== undefined && turn.depth >= (turn.state.merging ? 2 : BACKLOG);
+}
+
+/** The lines with one more entry taken in, or undefined if that needs a call of its own. */
+async function absorb(courier: Courier, merged: MergedLine[], job: Delivery): Promise<MergedLine[] | undefined> {
+  if (job.kind === 'reaction') return absorbReaction(courier, merged, job);
+  if (job.kind === 'stray') return undefined;
+  if (job.kind !== 'message') return has(merged, job.message) ? revise(courier, merged, job) : undefined;
+  if (job.room === undefined || job.files || job.answers) return undefined;
+  const earlier = await courier.earlierCopies(job);
+  if (earlier && (!earlier.incomplete || earlier.parts.length > 0)) return undefined;
+  return [...merged, await lineOf(courier, job)];
+}
+
+async function absorbReaction(
+  { core: { links }, chat }: Courier,
+  merged: MergedLine[],
+  job: ReactionDelivery,
+): Promise<MergedLine[] | undefined> {
+  const message = await links.resolve(job.from, job.id);
+  const origin = await links.origin(message);
+  if (!origin || origin.deleted) return merged;
+  const here = has(merged, message) ? { merged: true } : await links.locate(message, origin, chat);
+  if (!here) return merged;
+  if (job.added) return [...merged, { text: signed({ ...job, text: describeReaction(job, origin) }) }];
+  // One that the network shows has to be taken back there.
+  return here.merged ? merged : undefined;
+}
+
+async function revise(
+  courier: Courier,
+  merged: MergedLine[],
+  job: TextDelivery | DeleteDelivery,
+): Promise<MergedLine[]> {
+  const replacement = job.kind === 'delete' ? [] : [await lineOf(courier, job)];
+  return merged.flatMap((line) => (line.message === job.message ? replacement : [line]));
+}
+
+function has(merged: MergedLine[], message: string): boolean {
+  return merged.some((line) => line.message === message);
+}
+
+async function lineOf(courier: Courier, job: TextDelivery): Promise<MergedLine> {
+  const reply = await findReply(courier, job);
+  return { message: job.message, text: signed({ ...job, text: lines(reply?.quote, job.text) }) };
+}
+
+function mergedPost({ id, turn: { job } }: Courier, merged: MergedLine[]): Post {
+  const texts = merged.map(({ text }) => text);
+  return {
+    chat: id,
+    message: merged[0]?.message ?? '',
+    room: job.room,
+    time: job.time,
+    text: join(texts, '\n'),
+    files: [],
+  };
+}

@@ -1,0 +1,80 @@
+import type { Core } from '../../relay/core.js';
+import { errorCode } from '../../contract/failure.js';
+import { StoreError } from '../../store/errors.js';
+
+const CHECK_MS = 1000;
+const OVERDUE_MS = 2000;
+
+/** Work that a BullMQ job does: on a schedule, and at once when somebody rings. */
+export class Chore {
+  private running?: Promise<void>;
+  private adding = false;
+  private rungAgain = false;
+  private ranAt = Date.now();
+
+  constructor(
+    private readonly core: Core,
+    private readonly name: string,
+    private readonly work: () => Promise<void>,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  start(everyMs: number): void {
+    const { core, name, signal } = this;
+    const schedule = (): void => {
+      this.ranAt = Date.now();
+      const scheduling = core.jobs.queue(name).upsertJobScheduler('poll', { every: everyMs });
+      scheduling.catch(() => void this.run());
+    };
+    core.jobs.work(name, () => this.run());
+    schedule();
+    // A schedule lives in Redis, which can lose it, and it stops while Redis is full.
+    const timer = setInterval(() => {
+      if (!this.running && Date.now() - this.ranAt > everyMs + OVERDUE_MS) schedule();
+    }, CHECK_MS).unref();
+    signal.addEventListener('abort', () => clearInterval(timer));
+    this.ring();
+  }
+
+  /** One job stands for any number of rings. */
+  ring(): void {
+    if (this.running || this.adding) return void (this.rungAgain = true);
+    if (this.signal.aborted) return;
+    this.adding = true;
+    void this.core.jobs
+      .queue(this.name)
+      .add('now', null)
+      .catch(() => void this.run())
+      .finally(() => {
+        this.adding = false;
+        if (!this.rungAgain || this.running) return;
+        this.rungAgain = false;
+        this.ring();
+      });
+  }
+
+  /** Resolves when the work in hand is done. */
+  async finished(): Promise<void> {
+    await this.running;
+  }
+
+  /** Does the work now, without a job. Never throws. */
+  run(): Promise<void> {
+    this.ranAt = Date.now();
+    if (this.running) this.rungAgain = true;
+    return (this.running ??= this.repeat());
+  }
+
+  private async repeat(): Promise<void> {
+    do {
+      this.rungAgain = false;
+      try {
+        await this.work();
+      } catch (error) {
+        if (error instanceof StoreError) continue;
+        this.core.log.error({ job: this.name, error: errorCode(error) }, 'a job failed');
+      }
+    } while (this.rungAgain && !this.signal.aborted);
+    this.running = undefined;
+  }
+}

@@ -1,0 +1,73 @@
+import { LRUCache } from 'lru-cache';
+import type { Directory } from '../../rooms/directory.js';
+import { ConflictError } from '../../store/errors.js';
+import type { Store } from '../../store/store.js';
+import { Dossier } from './peer-state.js';
+import { Draft, SlotCache } from './unit-of-work.js';
+import { Locks } from './locks.js';
+import { ownerKey, type Owner } from '../records.js';
+import { peerOf, type Roster } from '../addresses.js';
+
+const MAX_TRIES = 20;
+
+export type Commit = (draft: Draft) => Promise<void>;
+
+/** Changes the records of peers. Every commit checks their versions, so no two writers can use one message key. */
+export class Peers {
+  private readonly locks = new Locks();
+  private readonly cache = new SlotCache();
+  private readonly owners = new LRUCache<string, Owner>({ max: 50_000, ttl: 60_000 });
+
+  constructor(
+    private readonly store: Store,
+    private readonly directory: Directory,
+    private readonly roster: Roster,
+    /** Hears of each draft after its commit. */
+    private readonly report: (draft: Draft) => void = () => {},
+  ) {}
+
+  /** `change` is called again if another process came first. */
+  async change<T>(chat: string, change: (dossier: Dossier) => T, commit: Commit = this.commit): Promise<T> {
+    return this.changeAll([chat], (dossiers) => change(dossiers.get(chat)!), commit, MAX_TRIES);
+  }
+
+  /** The same for many chats in one commit. Throws `ConflictError` when the tries are used up. */
+  changeAll<T>(
+    chats: string[],
+    change: (dossiers: Map<string, Dossier>) => T,
+    commit: Commit,
+    tries: number,
+  ): Promise<T> {
+    return this.locks.hold(chats.map(peerOf), async () => {
+      for (;;) {
+        const draft = new Draft(this.store, this.cache);
+        const opening = chats.map((chat) => Dossier.open(draft, chat, this.roster, this.directory.config));
+        const result = change(new Map((await Promise.all(opening)).map((dossier) => [dossier.chat, dossier])));
+        try {
+          await commit(draft);
+        } catch (error) {
+          if (error instanceof ConflictError && --tries > 0) continue;
+          throw error;
+        }
+        draft.committed();
+        this.report(draft);
+        return result;
+      }
+    });
+  }
+
+  async ownerOf(sessionId: string): Promise<Owner | undefined> {
+    const cached = this.owners.get(sessionId);
+    if (cached) return cached;
+    const owner = await this.store.get<Owner>(ownerKey(sessionId));
+    if (owner) this.owners.set(sessionId, owner);
+    return owner;
+  }
+
+  /** Sending empties lanes, so it has to work while Redis is full. */
+  private readonly commit: Commit = (draft) => {
+    const tx = this.store.begin().evenWhenFull();
+    draft.applyTo(tx);
+    return tx.commit();
+  };
+}

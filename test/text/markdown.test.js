@@ -1,0 +1,121 @@
+import fc from 'fast-check';
+import markdownIt from 'markdown-it';
+import { describe, expect, test } from 'vitest';
+import { concat, link, plain, styled } from '../../src/text/rich-text.ts';
+import { parseMarkdown, renderMarkdown } from '../../src/text/markdown.ts';
+import { richText, styledCharacters } from '../support/rich-text.js';
+
+const URL = 'https://example.org/a_b_c';
+
+function expectSame(actual, expected) {
+  expect(styledCharacters(actual)).toEqual(styledCharacters(concat(expected)));
+}
+
+test.each([
+  `a_b (Discord): v1.2-rc (ok)! ${URL}`,
+  '[ops] hello',
+  'https://example.org/_a_/*b*/~~c~~ and https://example.org/watch?v=a_',
+  'a  \n\n\n    indented\n\tb ',
+  '- a\n* b\n+ c\n7. d',
+  '<b>a</b> &amp; &#35; <https://example.org>',
+  '2 * 3 * 4, 2*(3+4)*5, *.js and *.ts',
+  'C++ and C++, a || b || c, ~/a ~/b',
+  'C:\\Users\\dana',
+  '@everyone #ops snake_case_name, one ` tick',
+])('%j is the same text in both directions', (text) => {
+  expect(parseMarkdown(text)).toEqual(plain(text));
+  expect(renderMarkdown(plain(text))).toBe(text);
+});
+
+test.each([
+  ['**a** *b* ~~c~~', concat(styled('bold', 'a'), ' ', styled('italic', 'b'), ' ', styled('strike', 'c'))],
+  ['++a++ ||b c||', concat(styled('underline', 'a'), ' ', styled('spoiler', 'b c'))],
+  ['***@sam*** hello', concat(styled('bold', styled('italic', '@sam')), ' hello')],
+  ['`a*b*` ``c`d``', concat(styled('code', 'a*b*'), ' ', styled('code', 'c`d'))],
+  ['```go\n\tf(**x**)\n\n> y\n```', styled({ style: 'pre', language: 'go' }, '\tf(**x**)\n\n> y')],
+  ['````\n```\n````', styled('pre', '```')],
+  ['> a\n> б\nc', concat(styled('quote', 'a\nб'), '\nc')],
+  [`😀😀 [docs](${URL})`, concat('😀😀 ', link('docs', URL))],
+  [`[[FIRING:1] a](${URL})`, link('[FIRING:1] a', URL)],
+  [`[a\\]](${URL})`, link('a]', URL)],
+  [`**${URL}**`, styled('bold', URL)],
+  ['a**\u2060(b)**', concat('a', styled('bold', '(b)'))],
+  ['\\*a\\* \\|\\|b\\|\\|', '*a* ||b||'],
+  [`[a]\\(${URL})`, `[a](${URL})`],
+  [`\\[a]: ${URL}`, `[a]: ${URL}`],
+  ['\\# a\n\\> b\n\\---\n\\```', '# a\n> b\n---\n```'],
+])('%j is read and written', (source, text) => {
+  expectSame(parseMarkdown(source), text);
+  expect(renderMarkdown(concat(text))).toBe(source);
+});
+
+describe('reading', () => {
+  test.each([
+    ['_a_ __b__', concat(styled('italic', 'a'), ' ', styled('bold', 'b'))],
+    ['> a\r\nb', concat(styled('quote', 'a'), '\nb')],
+    ['```js\na()```\nb', concat(styled({ style: 'pre', language: 'js' }, 'a()'), '\nb')],
+    ['```\nnever closed', styled('pre', 'never closed')],
+    [`[](${URL})`, link(URL, URL)],
+  ])('%j', (source, text) => expectSame(parseMarkdown(source), text));
+
+  test.each([
+    '¯\\_(ツ)_/¯',
+    '# a',
+    '>_<',
+    '>',
+    '```',
+    'calls[0]()',
+    'a[0](b)',
+    '[run](javascript:alert(1))',
+    'a\\\n  b',
+  ])('%j stays as typed', (source) => expect(parseMarkdown(source)).toEqual(plain(source)));
+});
+
+describe('writing', () => {
+  test.each([
+    [styled('bold', ' a\nb '), ' **a**\n**b** '],
+    [concat(styled('bold', 'https://example'), '.org/a_b'), '**https://example.org/a_b**'],
+    [link(URL, URL), URL],
+    [concat('wow!', link('a', 'https://example.org/a)b')), 'wow\\![a](https://example.org/a\\)b)'],
+    [styled('spoiler', styled('pre', 'a\nb')), '||`a`||\n||`b`||'],
+    [concat('a', styled('pre', 'b'), 'c'), 'a\n```\nb\n```\nc'],
+  ])('%j', (text, expected) => expect(renderMarkdown(text)).toBe(expected));
+
+  test('literal text is no style, heading or link to a standard Markdown client', () => {
+    const standard = markdownIt();
+    fc.assert(
+      fc.property(richText(), ({ text }) => {
+        expect(standard.render(renderMarkdown(plain(text)))).not.toMatch(/<(em|strong|s|h\d|a|img|blockquote)\b/);
+      }),
+      { seed: 1, numRuns: 3000 },
+    );
+  });
+});
+
+describe('there and back', () => {
+  test('random rich text keeps its characters and styles', () => {
+    fc.assert(
+      fc.property(richText(), (text) => expectSame(parseMarkdown(renderMarkdown(text)), text)),
+      { seed: 2, numRuns: 3000 },
+    );
+  });
+
+  test('URLs among random rich text stay whole', () => {
+    const texts = richText({ extraTokens: [URL] });
+    fc.assert(
+      fc.property(texts, (text) => {
+        const source = renderMarkdown(text);
+        expect(source.split(URL).length).toBeGreaterThanOrEqual(text.text.split(URL).length);
+        expect(parseMarkdown(source).text).toBe(text.text);
+      }),
+      { seed: 3, numRuns: 1000 },
+    );
+  });
+
+  test.each(['*', '[', '>', '||', '`', '\n', '[a](', '*_~~||', '> a\nb\n'])('64 KB of %j survives', (unit) => {
+    const half = unit.repeat(32_768 / unit.length);
+    const flood = `${half}x${half}`;
+    expect(parseMarkdown(flood).text).toContain('x');
+    expect(parseMarkdown(renderMarkdown(plain(flood)))).toEqual(plain(flood));
+  });
+});

@@ -1,0 +1,68 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { parseMarkup, renderMarkup } from '../../adapters/discord/markup.ts';
+import { concat, plain, styled } from '../../src/text/rich-text.ts';
+import { split } from '../../src/text/split.ts';
+import { parseMarkdown, renderMarkdown } from '../../src/text/markdown.ts';
+import { richText, styledCharacters } from '../support/rich-text.js';
+
+const NO_NAMES = { user() {}, role() {}, channel() {} };
+const within = (text, limit) => split(text, limit, (part) => part.text.length <= limit);
+const characters = (text) => [...new Intl.Segmenter().segment(text)];
+
+/** Each visible character with its styles. */
+const visible = ({ text, spans }) =>
+  characters(text)
+    .filter(({ segment }) => segment.trim() !== '')
+    .map(({ segment, index }) => [
+      segment,
+      spans.filter(({ start, end }) => start <= index && index < end).map(({ style }) => style),
+    ]);
+
+test('splitting keeps every character whole, with its styles', () => {
+  const words = fc.string({
+    unit: fc.constantFrom('a', 'я', ' ', '\n', '. ', '😀', '👩‍👩‍👧', 'e\u0301', '🇳🇱'),
+    maxLength: 40,
+  });
+  const styles = fc.subarray(['bold', 'italic', 'spoiler', 'code', 'pre', 'quote']);
+  const piece = fc
+    .tuple(words, styles)
+    .map(([text, list]) => list.reduce((inner, style) => styled(style, inner), plain(text)));
+  const property = fc.property(fc.array(piece), fc.integer({ min: 12, max: 90 }), (pieces, limit) => {
+    const whole = concat(...pieces);
+    const parts = within(whole, limit);
+    expect(parts.filter(({ text }) => text.length > limit)).toEqual([]);
+    expect(parts.flatMap(visible)).toEqual(visible(whole));
+  });
+  fc.assert(property, { seed: 5, numRuns: 300 });
+});
+
+test.each([
+  ['Discord markup', renderMarkup, parseMarkup],
+  ['Markdown', renderMarkdown, parseMarkdown],
+])('text that is split to fit as %s keeps its characters and styles', (_, render, parse) => {
+  const read = (markup) => styledCharacters(parse(markup, NO_NAMES)).filter((one) => one.trim() !== '');
+  // Each format's own tests cover code and links, of which Discord cannot carry every kind.
+  const texts = richText().map(({ text, spans }) => ({
+    text,
+    spans: spans.filter(({ style }) => !/code|link/.test(style)),
+  }));
+  const property = fc.property(texts, fc.integer({ min: 40, max: 80 }), (whole, limit) => {
+    const parts = split(whole, limit, (part) => render(part).length <= limit).map((part) => render(part));
+    expect(parts.filter(({ length }) => length > limit)).toEqual([]);
+    expect(parts.flatMap(read)).toEqual(styledCharacters(whole).filter((one) => one.trim() !== ''));
+  });
+  fc.assert(property, { seed: 6, numRuns: 500 });
+});
+
+test('a cut falls between words, and before a code block that fits whole', () => {
+  expect(within(plain('one two three four'), 10).map(({ text }) => text)).toEqual(['one two ', 'three four']);
+  const block = styled({ style: 'pre', language: 'js' }, 'let a = 1;\nlet b = 2;');
+  expect(within(concat('Look:\n', block), 24)).toEqual([plain('Look:\n'), block]);
+});
+
+test('a link too long for any post gives way, and its text arrives', () => {
+  const text = concat(styled({ style: 'link', url: 'x'.repeat(500) }, 'here'), ' and more');
+  const parts = split(text, 50, ({ text, spans }) => text.length + (spans[0]?.url.length ?? 0) <= 50);
+  expect(parts.map((part) => part.text).join('')).toBe('here and more');
+});
