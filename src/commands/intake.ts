@@ -34,7 +34,7 @@ export class Intake implements Interceptor {
   private readonly strangers = new RateLimiter(100, 2);
 
   constructor(
-    private readonly core: Core,
+    private readonly core: Omit<Core, 'router'>,
     /** Replaced on a reload. */
     public commands: Map<string, Command>,
   ) {}

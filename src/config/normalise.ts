@@ -3,10 +3,11 @@ import { resolve } from 'node:path';
 import ipaddr from 'ipaddr.js';
 import { parseAddress } from '../protocol/address.js';
 import { formatKey, parsePublicKey } from '../protocol/keys.js';
+import { checkSettings } from './check.js';
 import type { Config } from './config.js';
 import { checkName, domainOf, parseChat, parseUserPattern } from './names.js';
 import { suggestion } from './nearest.js';
-import type { CommandSettings, RoomSettings } from './schema.js';
+import { ROOM, type CommandSettings, type RoomSettings } from './schema.js';
 import { UserError } from './user-error.js';
 
 /** Runs a check that throws, and notes its failure under a path. */
@@ -56,7 +57,8 @@ export function normalise(config: Config): Config {
   const adapters = ['salty', ...Object.keys(config.adapters)];
 
   config.rooms = rekey('rooms', config.rooms, checkName);
-  if (Object.keys(config.rooms).length === 0) config.rooms.lobby = { address: undefined, open: true, members: [] };
+  if (Object.keys(config.rooms).length === 0)
+    config.rooms.lobby = checkSettings(ROOM, { open: true }, 'rooms.lobby', config.env);
   const taken = new Set([config.address]);
   for (const [name, room] of Object.entries(config.rooms)) {
     room.address &&= at(`rooms.${name}.address`, () => roomAddress(room, config, taken));
@@ -99,7 +101,7 @@ function addFromToken({ adapters, env }: Config, type: string): void {
   const renamed = !adapters[type] && Object.values(adapters).some((adapter) => adapter.type?.toLowerCase() === type);
   if (!token || renamed) return;
   const apiUrl = env(`SALTBRIDGE_${type.toUpperCase()}_API_URL`);
-  adapters[type] = Object.assign({ type, pace: true, token, apiUrl }, adapters[type]);
+  adapters[type] = Object.assign({ type, pace: true, proxy: undefined, token, apiUrl }, adapters[type]);
 }
 
 function roomAddress(room: RoomSettings, config: Config, taken: Set<string>): string {

@@ -3,6 +3,12 @@ import type { Fields } from './fields.js';
 const PEER = {
   protocol: { type: 'string', choices: ['auto', 'v1', 'v2'], default: 'auto', doc: 'The protocol to speak.' },
   dialect: { type: 'string', choices: ['auto', 'go', 'spec'], default: 'auto', doc: 'The dialect of v2.' },
+  format: {
+    type: 'string',
+    choices: ['auto', 'markdown', 'plain'],
+    default: 'auto',
+    doc: 'How text is written and read. `auto` is plain on `go` sessions, and else Markdown.',
+  },
   key: { type: 'string', doc: 'Accept only this key (`kex1…` or an SSB multikey).' },
 } as const satisfies Fields;
 

@@ -20,8 +20,12 @@ const REDIS = {
 } as const satisfies Fields;
 
 export const ADAPTER = {
-  type: { type: 'string', doc: '`discord`, `telegram`, `webhook`, or a path or package. Defaults to the name.' },
+  type: { type: 'string', doc: 'A built-in adapter, or a path or package. Defaults to the name.' },
   pace: { type: 'boolean', default: true, doc: "Keep within the network's limits. A 429 is obeyed either way." },
+  proxy: {
+    type: 'string',
+    doc: 'An `http://`, `https://` or `socks5://` proxy. Defaults to HTTPS_PROXY, less NO_PROXY and loopback.',
+  },
 } as const satisfies Fields;
 
 const MEMBER = {
@@ -34,7 +38,17 @@ const MEMBER = {
   },
 } as const satisfies Fields;
 
-const ROOM = {
+const IGNORE = {
+  bots: { type: 'boolean', default: false, doc: 'Those of all bots.' },
+  users: { type: 'list', of: { type: 'string', required: true, doc: '`adapter:id`' }, doc: 'Those of these users.' },
+  patterns: {
+    type: 'list',
+    of: { type: 'string', required: true, verbatim: true, doc: 'A regular expression, in the syntax of RE2.' },
+    doc: 'Those whose text matches.',
+  },
+} as const satisfies Fields;
+
+export const ROOM = {
   address: { type: 'string', doc: "Makes the room a Salty contact of its own, on the bridge's domain." },
   open: { type: 'boolean', default: false, doc: 'Anyone at `user` level may `!join`.' },
   members: {
@@ -42,6 +56,20 @@ const ROOM = {
     doc: 'The chats that hear each other.',
     of: { type: 'section', fields: MEMBER, shorthand: 'chat', doc: 'A chat, or a chat with a direction.' },
   },
+  threads: {
+    type: 'string',
+    choices: ['off', 'inline', 'mirror'],
+    default: 'off',
+    doc: "`inline` relays the members' public threads under their names. `mirror` makes matching threads.",
+  },
+  pings: { type: 'boolean', default: false, doc: 'A reply, or `@name`, notifies that person on their own network.' },
+  moderation: {
+    type: 'boolean',
+    default: false,
+    doc: "A moderator's delete of one copy removes the message everywhere.",
+  },
+  label: { type: 'string', doc: 'How senders are shown, with `{name}` and `{network}`.' },
+  ignore: { type: 'section', fields: IGNORE, doc: 'Messages that the room does not hear.' },
 } as const satisfies Fields;
 
 export const COMMAND = {

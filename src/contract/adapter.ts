@@ -7,14 +7,23 @@ import type { Route } from './route.js';
 
 /** The default export of an adapter's module. */
 export interface AdapterPlugin<F extends Fields = Fields> {
-  /** Its keys under `adapters.NAME`, beside `type` and `pace`, which the core reads. */
+  /** Its keys under `adapters.NAME`, beside `type`, `pace` and `proxy`, which every adapter has. */
   settings: F;
   /** Says what is wrong with a chat id from the configuration, if anything is. */
-  checkChat?(chat: string, settings: Settings<F>): string | undefined;
+  checkChat?(chat: string, settings: AdapterSettings<F>): string | undefined;
+  /** The one spelling of a chat's or user's id as a person wrote it. The adapter's events must use it too. */
+  normaliseId?(id: string): string;
   /** Must not connect to anything yet. Called again when a reload changes the settings. */
-  create(settings: Settings<F>, context: AdapterContext): Adapter;
+  create(settings: AdapterSettings<F>, context: AdapterContext): Adapter;
   /** For `saltbridge doctor` and `init`: tries the settings against the network, changing nothing there. */
-  diagnose?(settings: Settings<F>, chats: string[]): Promise<Finding[]>;
+  diagnose?(settings: AdapterSettings<F>, chats: string[]): Promise<Finding[]>;
+}
+
+export type AdapterSettings<F> = Settings<F> & { proxy?: string };
+
+/** Returns the plugin as it is, with the types of its settings worked out from their declaration. */
+export function defineAdapter<const F extends Fields>(plugin: AdapterPlugin<F>): AdapterPlugin<F> {
+  return plugin;
 }
 
 export interface Finding {
@@ -37,11 +46,19 @@ export interface Adapter {
   send(post: Post, attempt: Attempt): Promise<Copy>;
   /** Replaces the text. `post.files` are the ones that the copy already has. */
   edit?(copy: Copy, post: Post, attempt: Attempt): Promise<void>;
-  /** Succeeds when the message is gone already. */
+  /** Succeeds when the message is gone already. With `copy.foreign`, it is somebody else's. */
   delete?(copy: Copy, chat: string, attempt: Attempt): Promise<void>;
   /** Resolves to false when the network has no such emoji. */
   react?(reaction: Reaction, attempt: Attempt): Promise<boolean>;
   download?(file: Attachment, signal: AbortSignal): Promise<Readable>;
+  /**
+   * Starts a public thread or topic, and resolves to its `Thread.id`. On an `uncertain` attempt it must not make a
+   * second: it finds the first, or refuses the extra `thread`, as it does where the chat can have none.
+   */
+  createThread?(chat: string, name: string, attempt: Attempt): Promise<string>;
+  renameThread?(chat: string, thread: string, name: string, attempt: Attempt): Promise<void>;
+  /** Looks a chat up. Throws a `paused` failure that says why, if the bot cannot be in it. */
+  describeChat?(chat: string, signal: AbortSignal): Promise<{ title?: string }>;
   /** The length of a post as the network counts it. The default is that of `signed(post)`. */
   measure?(post: Post): number;
   /** The id of the private chat with a user. */
@@ -52,6 +69,18 @@ export interface Capabilities {
   /** The most that `measure` may give for one post. */
   textLimit: number;
   replies?: boolean;
+  /** It can post in a thread of a chat. */
+  threads?: boolean;
+  /** It can notify the users in `Post.mentions`. */
+  mentions?: boolean;
+  /** `delete` can remove other people's messages, where the bot has the right. */
+  moderation?: boolean;
+  /** Each post is one line. A message of more lines than this is cut, and links to the whole, given a `publicUrl`. */
+  maxLines?: number;
+  /** Calls need the connection that `listen` holds, so they are made only on the daemon that listens. */
+  sendsOnListener?: boolean;
+  /** `listen` calls `source.alive` at least this often, in milliseconds. If it does not, it is started again. */
+  heartbeatMs?: number;
   /** A backlog may be merged into fewer posts. */
   merge?: boolean;
   /** Files that do not fit, and all files where this is absent, arrive as links. */
@@ -97,11 +126,16 @@ export interface Copy {
   aliases?: string[];
   /** Whatever the adapter needs to edit or delete it later. */
   memo?: string;
+  /** Set by the core: the thread that it is in. */
+  thread?: string;
+  /** Set by the core: it is the original of a message that a moderator removed, and has nothing but ids. */
+  foreign?: boolean;
 }
 
 /** The bridge's own reaction stands for everybody on other networks who chose that emoji. */
 export interface Reaction {
   chat: string;
+  thread?: string;
   id: string;
   /** The multihash of the message. */
   message: string;
@@ -125,6 +159,8 @@ export interface Source {
   connected(): void;
   /** The opposite, for an adapter that reconnects by itself. */
   disconnected(problem: string): void;
+  /** The network has just answered, or sent something. See `heartbeatMs`. */
+  alive(): void;
 }
 
 export interface AdapterContext {
@@ -145,10 +181,14 @@ export interface AdapterContext {
   chats(): ReadonlySet<string>;
   /** Whether any room hears the chat. `accept` drops the messages of one that nobody hears. */
   isHeard(chat: string): boolean;
+  /** Whether a room that hears the chat relays its threads too. */
+  hearsThreads(chat: string): boolean;
   /** For the network's command menu. */
   commands(): { name: string; help: string }[];
   /** Calls back after `chats` or `commands` may have changed, until `signal` aborts. */
   onChange(listener: () => void, signal: AbortSignal): void;
   /** Tells the operator of a set-up mistake and its fix: in the log, the status and the admins' chats, once a day. */
   warn(problem: string): void;
+  /** Keeps something that arrived and cannot be read as a dead letter, so that what follows it can flow on. */
+  setAside(chat: string, cause: string, item: unknown): Promise<void>;
 }

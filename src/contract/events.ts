@@ -6,6 +6,8 @@ export interface Sender {
   name: string;
   /** Public, and free of secrets: other networks will see it. */
   avatarUrl?: string;
+  /** A picture that has no public URL. The core fetches it once for each `key`, and serves it under `/media`. */
+  avatar?: Attachment & { key: string };
   bot?: boolean;
 }
 
@@ -13,25 +15,48 @@ export interface Sender {
 export interface Attachment {
   /** Whatever the adapter needs to find the file again. It is stored sealed and shown to nobody. */
   ref: string;
+  /** The file itself, where there is nowhere to fetch it from later. `accept` stores it, and `ref` is not used. */
+  content?: Uint8Array;
+  /** Tells the file from the others of its message, and stays the same through edits. */
+  key?: string;
   name: string;
   kind: 'photo' | 'video' | 'audio' | 'voice' | 'sticker' | 'file';
   contentType?: string;
   size?: number;
+  width?: number;
+  height?: number;
+  seconds?: number;
   spoiler?: boolean;
+}
+
+/** A public thread or topic of the event's chat. One that is in a room by itself is a chat, and not this. */
+export interface Thread {
+  /** What `Post.thread` needs to reach it. */
+  id: string;
+  name?: string;
+  /** Its id as a chat, if it can be linked by itself. Commands that are sent in it are about that chat. */
+  chat?: string;
 }
 
 interface Content {
   /** The chat's id on its network, without the adapter's name. */
   chat: string;
-  /** Unique within the chat. An id that was accepted before is ignored, so repeating an event is safe. */
+  /** The chat's name as people see it. */
+  title?: string;
+  thread?: Thread;
+  /** Unique within the chat and its threads. An id that was accepted before is ignored, so repeating an event is safe. */
   id: string;
   sender: Sender;
   /** When the message was first written, in milliseconds. */
   time: number;
   text: RichText;
+  /** The text says what the sender does, as after `/me`. */
+  action?: boolean;
+  /** The sender turned link previews off. */
+  noPreview?: boolean;
   files?: Attachment[];
-  /** Author and text are used only when the bridge does not know the message. */
-  replyTo?: { id: string; author?: string; text?: RichText };
+  /** Author, user and text are used only when the bridge does not know the message. `selection` is the quoted part. */
+  replyTo?: { id: string; author?: string; user?: string; bot?: boolean; text?: RichText; selection?: RichText };
 }
 
 export interface MessageEvent extends Content {
@@ -50,16 +75,21 @@ export interface MessageEvent extends Content {
   unverified?: string;
 }
 
-/** The whole message as it reads now. One whose text did not change is ignored. */
+/** The whole message as it reads now. One that changes nothing is ignored. */
 export interface EditEvent extends Content {
   kind: 'edit';
   editedAt: number;
+  /** `files` has every file that the message now has, each with its `key`. Without this, its files stay as they were. */
+  allFiles?: boolean;
 }
 
+/** Of any message, the bridge's own posts included. */
 export interface DeleteEvent {
   kind: 'delete';
   chat: string;
   id: string;
+  /** The same on all the deletes that were made in one go. */
+  bulk?: string;
 }
 
 export interface ReactionEvent {
@@ -73,4 +103,13 @@ export interface ReactionEvent {
   added: boolean;
 }
 
-export type ChatEvent = MessageEvent | EditEvent | DeleteEvent | ReactionEvent;
+/** News of a chat itself. */
+export interface InfoEvent {
+  kind: 'info';
+  chat: string;
+  title?: string;
+  /** Somebody has just added the bot to it. */
+  joined?: boolean;
+}
+
+export type ChatEvent = MessageEvent | EditEvent | DeleteEvent | ReactionEvent | InfoEvent;

@@ -1,15 +1,31 @@
-const OUTCOMES = ['wait', 'retry', 'unknown', 'paused', 'refused'] as const;
+const OUTCOMES = ['wait', 'retry', 'unknown', 'unexplained', 'paused', 'refused'] as const;
 
 /**
  * - `wait`: not sent; try again after `retryAfterMs`.
  * - `retry`: certainly not sent; try again soon.
  * - `unknown`: may have been sent; the next attempt is marked `uncertain`.
+ * - `unexplained`: not sent, and nothing says that this message is to blame. The lane holds, and finds that out.
  * - `paused`: not sent, and will not be until the operator acts. The lane keeps everything and resumes by itself.
- * - `refused`: this message will never be accepted. It becomes a dead letter and the lane moves on.
+ * - `refused`: the cause is known to be this one message. It becomes a dead letter, unless only an `extra` is refused.
  */
 export type Outcome = (typeof OUTCOMES)[number];
 
+/**
+ * What a post can do without. When one is refused, the core sends the next simpler form.
+ * - `media`: photos, videos and the like go as plain files.
+ * - `files`: they become links or notes.
+ * - `reaction`: it becomes a line of text.
+ * - `reply`: it becomes a quote.
+ * - `thread`: the post goes to the chat itself, under the thread's name.
+ * - `persona`: the post is marked `asBot`.
+ * - `styles`: the post is marked `plain`.
+ */
+export type Extra = 'media' | 'files' | 'reaction' | 'reply' | 'thread' | 'persona' | 'styles';
+
 export interface FailureDetails {
+  /** With `refused`: only this part of the post is to blame. */
+  extra?: Extra;
+  /** With `extra`: how long the chat is likely to refuse it in other posts too. */
   retryAfterMs?: number;
   /** With `wait`: the `Pace.bucket` that is exhausted. Every chat that shares it waits too. */
   bucket?: string;
@@ -17,6 +33,7 @@ export interface FailureDetails {
 
 /** Why a send did not succeed. Operators see the message, so it must hold no user's text and no token. */
 export class Failure extends Error implements FailureDetails {
+  readonly extra?: Extra;
   readonly retryAfterMs?: number;
   readonly bucket?: string;
 
@@ -26,6 +43,7 @@ export class Failure extends Error implements FailureDetails {
     details: FailureDetails = {},
   ) {
     super(message);
+    this.extra = details.extra;
     this.retryAfterMs = details.retryAfterMs;
     this.bucket = details.bucket;
   }

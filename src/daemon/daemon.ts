@@ -1,7 +1,5 @@
 import type { Logger } from 'pino';
-import { Intake } from '../commands/intake.js';
 import { loadCommands } from '../commands/load.js';
-import { Runner } from '../commands/runner.js';
 import type { Config } from '../config/config.js';
 import { SCHEMA } from '../config/schema.js';
 import { guarded } from '../http/admin-guard.js';
@@ -12,7 +10,6 @@ import { metricsRoute } from '../http/metrics/metrics.js';
 import { statusRoute } from '../http/status/page.js';
 import type { Identity } from '../protocol/keys.js';
 import { loadAdapters } from '../relay/host/load.js';
-import { Core } from '../relay/core.js';
 import { Directory } from '../rooms/directory.js';
 import { recordTraffic } from '../relay/traffic.js';
 import { startUpkeep } from './upkeep.js';
@@ -21,6 +18,7 @@ import { loadIdentity } from '../salty/identity.js';
 import { inspectRedis } from '../store/inspect.js';
 import { openStorage } from '../store/open.js';
 import { statusReader } from '../operate/status-reader.js';
+import { wire } from './wiring.js';
 import { printWelcome } from '../cli/welcome.js';
 
 /** What a reload takes from the file. The rest needs a restart. */
@@ -44,10 +42,8 @@ export async function startDaemon(
   const { store } = storage;
   for (const { text, fix } of (await inspectRedis(store)).risks) log.warn(`${text} ${fix}`);
 
-  const core = new Core(store, await storage.openJobs(), await Directory.load(store, config), log);
-  const intake = (core.router.interceptor = new Intake(core, commands));
-  const runner = new Runner(core, intake);
-  core.lanes.serve('command', runner.handle.bind(runner));
+  const directory = await Directory.load(store, config);
+  const core = wire({ store, jobs: await storage.openJobs(), directory, log }, commands);
 
   onStop(recordTraffic(core));
   const readStatus = statusReader(store, core.directory);
@@ -71,9 +67,9 @@ export async function startDaemon(
   const listeners = { http: http.url, admin: admin.url };
   await store.set('listeners', listeners);
 
-  onStop(() => core.adapters.stop());
-  await core.adapters.addBuiltIn('salty', (context) => createSalty(core, context));
-  await core.adapters.configure(adapters);
+  onStop(() => core.host.stop());
+  await core.host.addBuiltIn('salty', (context) => createSalty(core, context));
+  await core.host.configure(adapters);
   core.lanes.start();
   onStop(() => core.lanes.stop());
   onStop(startUpkeep(core));
@@ -87,8 +83,8 @@ export async function startDaemon(
     const [adapters, commands] = await Promise.all([loadAdapters(next), loadCommands(next, identity)]);
     const ignored = [...fixedSettings(next)].flatMap(([key, value]) => (value === fixed.get(key) ? [] : key));
     if (ignored.length > 0) log.warn(`Restart to apply the changes to ${ignored.join(', ')}.`);
-    intake.commands = commands;
-    const configuring = core.adapters.configure(adapters);
+    core.intake.commands = commands;
+    const configuring = core.host.configure(adapters);
     core.directory.reconfigure({ ...config, ...Object.fromEntries(RELOADED.map((key) => [key, next[key]])) });
     await configuring;
   };

@@ -53,7 +53,7 @@ export class Turn<Job> {
   }
 
   get job(): Job {
-    return (this.opened ??= this.open(this.entry));
+    return (this.opened ??= this.open<Job>(this.entry));
   }
 
   /** False when `job` has thrown, because the entry is damaged. */

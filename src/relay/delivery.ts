@@ -2,13 +2,13 @@ import { randomUUID } from 'node:crypto';
 import { multihash } from '../protocol/ssb.js';
 import type { Transaction } from '../store/transaction.js';
 import type { Copy } from '../contract/adapter.js';
-import type { Attachment } from '../contract/events.js';
+import type { Attachment, Thread } from '../contract/events.js';
 import type { Author } from '../contract/post.js';
 import { concat, type RichText } from '../text/rich-text.js';
 import type { Room, Rooms } from '../rooms/rooms.js';
 
 /** `id` is unguessable, and is the file's place under `/media`. */
-export type FileRef = Omit<Attachment, 'ref'> & { id: string };
+export type FileRef = Omit<Attachment, 'ref' | 'content'> & { id: string };
 
 interface Common {
   /** Tells this delivery from every other in its lane. */
@@ -16,22 +16,34 @@ interface Common {
   time: number;
   /** The chat that it came from. Absent when the bridge itself speaks. */
   from?: string;
-  author?: Author;
+  /** `avatar` is the id of the file behind `avatarUrl`, when the bridge serves that itself. */
+  author?: Author & { avatar?: string };
   room?: string;
   showRoom?: boolean;
 }
 
 export interface Content {
   text: RichText;
+  action?: boolean;
+  noPreview?: boolean;
+  /** The thread that it was written in. */
+  thread?: Pick<Thread, 'id' | 'name'>;
+  /** On an edit, all that the message now has. */
   files?: FileRef[];
   /** `id` is in the chat that the message came from. */
-  replyTo?: { id: string; author?: string; excerpt?: string };
+  replyTo?: { id: string; author?: string; excerpt?: string; selection?: string };
 }
 
 export interface TextDelivery extends Common, Content {
   kind: 'message' | 'edit';
   message: string;
   answers?: string;
+  /** The thread of this chat to post in, for an answer to a command that was sent there. */
+  inThread?: string;
+  /** `thread` is to have a matching one in this chat. */
+  mirror?: boolean;
+  /** Users of this chat's network to notify: those in the text's mention links, and the one who is replied to. */
+  mentions?: string[];
   /** An answer or a notice is not worth holding for ever. */
   expires?: number;
 }
@@ -39,6 +51,10 @@ export interface TextDelivery extends Common, Content {
 export interface DeleteDelivery extends Common {
   kind: 'delete';
   message: string;
+  /** As in the event. */
+  bulk?: string;
+  /** A moderator removed it, so the original goes too, if this is its chat. */
+  moderated?: boolean;
 }
 
 export interface ReactionDelivery extends Common {

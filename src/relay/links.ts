@@ -3,22 +3,8 @@ import { multihash } from '../protocol/ssb.js';
 import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';
 import type { Copy } from '../contract/adapter.js';
-import type { Content } from './delivery.js';
-import type { Author } from '../contract/post.js';
+import type { Origin } from './origin.js';
 import type { RichText } from '../text/rich-text.js';
-
-/** What is remembered of a relayed message. */
-export interface Origin extends Omit<Content, 'text'> {
-  chat: string;
-  id: string;
-  user?: string;
-  author: Author;
-  rooms: string[];
-  excerpt: string;
-  digest: string;
-  editedAt?: number;
-  deleted?: boolean;
-}
 
 /** A message's posts in one chat. */
 export interface Copies {
@@ -91,6 +77,15 @@ export class Links {
 
   async mergedLines(chat: string, copy: Copy): Promise<MergedLine[]> {
     return (await this.store.get(`merged:${chat}:${copy.id}`)) ?? [];
+  }
+
+  /** Whether the bridge has itself deleted this post lately, or is about to. */
+  async wasRemoved(chat: string, id: string): Promise<boolean> {
+    return (await this.store.query(`removed:${chat}:${id}`, (redis, key) => redis.exists(key))) === 1;
+  }
+
+  markRemoved(tx: Transaction, chat: string, { id, aliases = [] }: Copy): void {
+    for (const each of [id, ...aliases]) tx.call('SET', `removed:${chat}:${each}`, 1, 'PX', 86_400_000);
   }
 
   /** Remembers for a day that a message came which is not relayed. */

@@ -25,7 +25,7 @@ export function onceEvery(tx: Transaction, ms: number, topic: string, write: () 
 export class Notices {
   private readonly logged = new LRUCache<string, true>({ max: 1000, ttl: DAY_MS });
 
-  constructor(private readonly core: Core) {
+  constructor(private readonly core: Omit<Core, 'router' | 'notices'>) {
     core.lanes.events.on('failed', (turn, failure, tx) => {
       if (turn.lane.startsWith('chat:')) this.deliveryFailed(turn as Turn<Delivery>, failure, tx);
     });

@@ -1,9 +1,15 @@
+import type { EventEmitter } from 'node:events';
 import type { Store } from '../store/store.js';
-import type { Core } from './core.js';
 
 const MINUTE_MS = 60_000;
 const KEPT_MINUTES = 60;
 const FLUSH_MS = 2000;
+
+export type Activity = EventEmitter<{
+  accepted: [adapter: string];
+  /** `count` is above one for a merged post. */
+  delivered: [adapter: string, count: number, waitedMs: number];
+}>;
 
 export interface TrafficMinute {
   /** When the minute began. */
@@ -18,7 +24,7 @@ const currentMinute = (): number => Math.floor(Date.now() / MINUTE_MS);
 const keyOf = (minute: number): string => `traffic:${minute}`;
 
 /** Counts in memory, and adds that to every daemon's sum now and then. Returns the function that writes the rest. */
-export function recordTraffic({ activity, store }: Pick<Core, 'activity' | 'store'>): () => Promise<void> {
+export function recordTraffic({ activity, store }: { activity: Activity; store: Store }): () => Promise<void> {
   const unwritten = new Map<number, Counts>();
   let timer: NodeJS.Timeout | undefined;
 

@@ -10,7 +10,7 @@ class Tally {
   delivered = 0;
   seconds = 0;
   readonly buckets = BOUNDS.map((bound) => ({ bound, count: 0 }));
-  readonly failures: Record<Outcome, number> = { wait: 0, retry: 0, unknown: 0, paused: 0, refused: 0 };
+  readonly failures: Record<Outcome, number> = { wait: 0, retry: 0, unknown: 0, unexplained: 0, paused: 0, refused: 0 };
 }
 
 /** What this daemon has done, by adapter. Plain numbers, so that counting needs no library and costs next to nothing. */

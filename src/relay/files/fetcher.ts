@@ -1,6 +1,5 @@
 import { splitChat } from '../../config/names.js';
 import { StoreError } from '../../store/errors.js';
-import type { Transaction } from '../../store/transaction.js';
 import type { Core } from '../core.js';
 import { withDeadline } from '../../config/deadline.js';
 import type { FileRef } from '../delivery.js';
@@ -15,12 +14,7 @@ const MIN_ATTEMPTS = 5;
 
 type Fetch = FileRef & { ref: string };
 
-/** Files have a lane of their own per source chat: they are fetched at once, and hold up no other chat. */
-export function queueFetch(tx: Transaction, from: string, file: Fetch): void {
-  tx.append(`fetch:${from}`, file);
-}
-
-/** The handler of those lanes. */
+/** The handler of the lanes in which files wait to be fetched. */
 export async function fetchFile({ adapters, files }: Core, turn: Turn<Fetch>): Promise<void> {
   const { job: file } = turn;
   const adapter = adapters.get(splitChat(turn.subject)[0])?.adapter;

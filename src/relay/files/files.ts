@@ -1,4 +1,4 @@
-import { createHash, randomUUID } from 'node:crypto';
+import { createHash, createHmac, randomBytes, randomUUID } from 'node:crypto';
 import { createReadStream, createWriteStream, existsSync } from 'node:fs';
 import { mkdir, readdir, rename, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -9,6 +9,7 @@ import { formatMultihash, parseMultihash } from '../../protocol/ssb.js';
 import { openStream, sealStream } from '../../store/sealed-stream.js';
 import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
+import type { Attachment, Sender } from '../../contract/events.js';
 import type { FileRef } from '../delivery.js';
 import { Failure } from '../../contract/failure.js';
 
@@ -35,6 +36,30 @@ export class Files {
   ) {
     this.folder = join(config.dataDir, 'files');
     this.key = store.sealer.deriveKey('files');
+  }
+
+  /** Has a file fetched. Each source chat has a lane for that, so it starts at once and holds up no other chat. */
+  take(
+    tx: Transaction,
+    from: string,
+    { ref, ...details }: Attachment,
+    id = randomBytes(18).toString('base64url'),
+  ): FileRef {
+    tx.append(`fetch:${from}`, { ...details, id, ref });
+    return { ...details, id };
+  }
+
+  /** The same for a sender's picture, once, where there is a public address to serve it from. */
+  takeAvatar(tx: Transaction, from: string, { avatar }: Sender): { avatarUrl?: string; avatar?: string } {
+    if (!avatar || !this.config.publicUrl) return {};
+    const id = createHmac('sha256', this.key).update(`avatar ${avatar.key}`).digest('base64url').slice(0, 24);
+    tx.unless([`file:${id}`], () => this.take(tx, from, avatar, id));
+    return { avatarUrl: this.urlOf({ ...avatar, id }), avatar: id };
+  }
+
+  /** Takes a file off `/media`, also one that is still being fetched. */
+  forget(tx: Transaction, file: FileRef): void {
+    this.record(tx, file, { problem: 'it was removed' });
   }
 
   checkSize(bytes: number): void {

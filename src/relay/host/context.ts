@@ -33,7 +33,19 @@ export function createContext(core: Core, name: string, signal: AbortSignal): Ad
     },
     chats: () => directory.rooms.chatsOf(name),
     isHeard: (chat) => directory.rooms.hearing(`${name}:${chat}`).length > 0,
-    commands: () => core.router.interceptor?.menu() ?? [],
+    hearsThreads: (chat) =>
+      directory.rooms
+        .hearing(`${name}:${chat}`)
+        .some(({ name }) => (directory.config.rooms[name]?.threads ?? 'off') !== 'off'),
+    async setAside(chat, cause, item) {
+      const lane = `unread:${name}:${chat}`;
+      await store
+        .begin()
+        .op(['bury', lane, store.sealer.seal(`lane:${lane}`, item), cause])
+        .commit()
+        .catch(asFailure);
+    },
+    commands: () => core.router.menu(),
     onChange(listener, until) {
       if (until.aborted) return;
       directory.events.on('change', listener);

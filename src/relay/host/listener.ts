@@ -53,7 +53,7 @@ async function listenUnder(
     let delayMs: number | undefined;
     try {
       await Promise.race([
-        adapter.listen?.({ accept, signal: run.signal, connected, disconnected }),
+        adapter.listen?.({ accept, signal: run.signal, connected, disconnected, alive: () => {} }),
         overdue(run.signal),
       ]);
     } catch (error) {

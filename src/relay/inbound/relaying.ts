@@ -1,12 +1,12 @@
 // What each kind of event writes: its entries in the lanes, and what is remembered of it.
-import { randomBytes, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import type { Transaction } from '../../store/transaction.js';
 import { authorOf, cleanName } from './author.js';
 import type { Core } from '../core.js';
 import { fanOut, type Content, type FileRef } from '../delivery.js';
 import type { DeleteEvent, EditEvent, MessageEvent, ReactionEvent } from '../../contract/events.js';
-import { queueFetch } from '../files/fetcher.js';
-import { digestOf, messageName, type Origin } from '../links.js';
+import { digestOf, messageName } from '../links.js';
+import type { Origin } from '../origin.js';
 import { excerpt, type RichText } from '../../text/rich-text.js';
 import type { Room } from '../../rooms/rooms.js';
 
@@ -20,7 +20,7 @@ export interface Arrival {
 
 /** Returns the lanes that it goes to. */
 export function relayMessage(
-  core: Core,
+  core: Omit<Core, 'router'>,
   arrival: Arrival,
   event: MessageEvent,
   message: string,
@@ -28,12 +28,8 @@ export function relayMessage(
 ): string[] {
   const { tx, chat, user, network } = arrival;
   const { id, text, time } = event;
-  const author = authorOf(event.sender, network);
-  const files = event.files?.map(({ ref, ...details }): FileRef => {
-    const file = { ...details, id: randomBytes(18).toString('base64url') };
-    queueFetch(tx, chat, { ...file, ref });
-    return file;
-  });
+  const author = { ...authorOf(event.sender, network), ...core.files.takeAvatar(tx, chat, event.sender) };
+  const files = event.files?.map((file) => core.files.take(tx, chat, file));
   const extras = { ...(files?.length && { files }), ...(event.replyTo && { replyTo: quoteOf(event.replyTo) }) };
   const rooms = into.map(({ name }) => name);
   core.links.setOrigin(tx, message, { chat, id, user, author, rooms, ...summary(text, files), ...extras });
@@ -44,7 +40,7 @@ export function relayMessage(
 
 /** Resolves to whether the message is known. */
 export async function relayEdit(
-  core: Core,
+  core: Omit<Core, 'router'>,
   { tx, chat }: Arrival,
   { id, text, editedAt }: EditEvent,
 ): Promise<boolean> {
@@ -60,7 +56,11 @@ export async function relayEdit(
   return true;
 }
 
-export async function relayDelete(core: Core, { tx, chat }: Arrival, { id }: DeleteEvent): Promise<void> {
+export async function relayDelete(
+  core: Omit<Core, 'router'>,
+  { tx, chat }: Arrival,
+  { id }: DeleteEvent,
+): Promise<void> {
   if (core.directory.rooms.of(chat).length === 0) return;
   const message = messageName(chat, id);
   const origin = await core.links.origin(message);
@@ -70,20 +70,24 @@ export async function relayDelete(core: Core, { tx, chat }: Arrival, { id }: Del
 }
 
 /** Queues the removal of a message's copies. */
-export function withdraw(core: Core, tx: Transaction, message: string, origin: Origin): void {
+export function withdraw(core: Omit<Core, 'router'>, tx: Transaction, message: string, origin: Origin): void {
   core.links.setOrigin(tx, message, { ...origin, excerpt: '', replyTo: undefined, deleted: true });
   const common = { key: randomUUID(), time: Date.now(), from: origin.chat, author: origin.author };
   fanOut(tx, core.directory.rooms, roomsOf(core, origin), { ...common, kind: 'delete', message });
 }
 
-export function relayReaction(core: Core, { tx, network, chat, user = chat }: Arrival, event: ReactionEvent): void {
+export function relayReaction(
+  core: Omit<Core, 'router'>,
+  { tx, network, chat, user = chat }: Arrival,
+  event: ReactionEvent,
+): void {
   const { rooms } = core.directory;
   const { id, emoji, added, sender } = event;
   const common = { key: randomUUID(), time: Date.now(), from: chat, author: authorOf(sender, network) };
   fanOut(tx, rooms, rooms.hearing(chat), { ...common, kind: 'reaction', id, user, emoji, added });
 }
 
-function roomsOf({ directory }: Core, { chat, rooms }: Origin): Room[] {
+function roomsOf({ directory }: Omit<Core, 'router'>, { chat, rooms }: Origin): Room[] {
   return directory.rooms.hearing(chat).filter(({ name }) => rooms.includes(name));
 }
 

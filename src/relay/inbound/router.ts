@@ -1,11 +1,13 @@
 import { ConflictError } from '../../store/errors.js';
 import type { Transaction } from '../../store/transaction.js';
-import type { Core } from '../core.js';
+import type { Core as Whole } from '../core.js';
 import type { ChatEvent, EditEvent, MessageEvent } from '../../contract/events.js';
 import { aliasKey, messageKey, messageName } from '../links.js';
 import { LoopGuard } from './loop-guard.js';
 import { relayDelete, relayEdit, relayMessage, relayReaction, type Arrival } from './relaying.js';
 import type { Room } from '../../rooms/rooms.js';
+
+type Core = Omit<Whole, 'router'>;
 
 /** An edit of an unknown message this young has overtaken it, and is relayed in its place. */
 const OVERTAKING_MS = 60_000;
@@ -42,10 +44,16 @@ interface Routing extends Arrival {
 
 /** Decides what becomes of adapters' events, and commits that. */
 export class Router {
-  interceptor?: Interceptor;
   private readonly loops = new LoopGuard();
 
-  constructor(private readonly core: Core) {}
+  constructor(
+    private readonly core: Core,
+    private readonly interceptor: Interceptor,
+  ) {}
+
+  menu(): { name: string; help: string }[] {
+    return this.interceptor.menu();
+  }
 
   /** Throws `StoreError`; `ConflictError` only when one of the adapter's own checks fails. */
   async accept(adapter: string, events: ChatEvent[], options: AcceptOptions = {}): Promise<void> {
@@ -71,7 +79,7 @@ export class Router {
       const tx = directory.guard(store.begin());
       options.fence?.(tx);
       for (const event of events) {
-        const user = event.kind !== 'delete' && event.sender.id ? `${adapter}:${event.sender.id}` : undefined;
+        const user = 'sender' in event && event.sender.id ? `${adapter}:${event.sender.id}` : undefined;
         const chat = `${adapter}:${event.chat}`;
         await this.route({ tx, adapter, network, chat, user, busy, refusable: options.refusable }, event);
       }

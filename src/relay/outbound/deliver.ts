@@ -1,5 +1,6 @@
 import { splitChat } from '../../config/names.js';
 import type { Transaction } from '../../store/transaction.js';
+import { checkReader } from '../readers.js';
 import { compose, postOf } from './compose.js';
 import type { Core } from '../core.js';
 import { Courier } from './courier.js';
@@ -11,8 +12,6 @@ import { deliverReaction } from './reactions.js';
 import { plain, prefixed } from '../../text/rich-text.js';
 import type { Turn } from '../../lanes/turn.js';
 
-const PARTING_MS = 60_000;
-
 /** The handler of chats' lanes. */
 export async function deliver(core: Core, turn: Turn<Delivery>): Promise<void> {
   const { job } = turn;
@@ -21,16 +20,10 @@ export async function deliver(core: Core, turn: Turn<Delivery>): Promise<void> {
   const running = core.adapters.get(name);
   if (!running) throw new Failure('paused', `the adapter "${name}" is not running`);
   if (running.adapter.capabilities.listens?.(id) === false) return;
-  if (job.room && isStranded(core, turn)) throw new Failure('refused', 'the chat is no longer in any room');
+  checkReader(core.directory.rooms, turn);
 
   await dispatch(new Courier(core, turn, running, id), job);
   core.activity.emit('delivered', name, turn.count, Date.now() - turn.queuedAt);
-}
-
-/** Nobody will put right what holds up a chat that has left its rooms. A parting message gets a moment. */
-function isStranded({ directory }: Core, { state, queuedAt, subject }: Turn<Delivery>): boolean {
-  if (state.heldBack === undefined || directory.rooms.of(subject).length > 0) return false;
-  return state.outcome === 'paused' || Date.now() - queuedAt > PARTING_MS;
 }
 
 async function dispatch(courier: Courier, job: Delivery): Promise<void> {

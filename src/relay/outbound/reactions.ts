@@ -1,7 +1,8 @@
 import { postOf } from './compose.js';
 import type { Courier } from './courier.js';
 import type { ReactionDelivery } from '../delivery.js';
-import type { Origin, Reactions } from '../links.js';
+import type { Reactions } from '../links.js';
+import type { Origin } from '../origin.js';
 import { plain, type RichText } from '../../text/rich-text.js';
 
 const MAX_REMEMBERED = 200;

@@ -7,7 +7,7 @@ import { oursOf, peerOf, type Roster } from '../addresses.js';
 
 type PeerSettings = Config['salty']['peers'][string];
 
-const AUTOMATIC: PeerSettings = { protocol: 'auto', dialect: 'auto', key: undefined };
+const AUTOMATIC: PeerSettings = { protocol: 'auto', dialect: 'auto', format: 'auto', key: undefined };
 
 /** All that is known about one chat, open for change in a draft. */
 export class Dossier {
