@@ -1,28 +1,36 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
+import regexp from 'eslint-plugin-regexp';
 import globals from 'globals';
 import ts from 'typescript-eslint';
 
-/** What each folder of src/ may import from the others; see docs/architecture.md. */
-const LAYERS = {
-  protocol: [],
-  config: ['protocol'],
-  store: ['config', 'protocol'],
-  relay: ['store', 'config', 'protocol'],
-  salty: ['relay', 'store', 'config', 'protocol'],
-  commands: ['relay', 'store', 'config', 'protocol'],
-  http: ['relay', 'store', 'config', 'protocol'],
-};
+/** The folders of src/, top first. Each may import only from those on a later line; see docs/architecture.md. */
+const LAYERS = [
+  ['cli'],
+  ['daemon'],
+  ['http', 'commands'],
+  ['operate'],
+  ['salty'],
+  ['relay'],
+  ['rooms', 'lanes'],
+  ['store'],
+  ['contract'],
+  ['config'],
+  ['text'],
+  ['protocol'],
+];
 
 const forbid = (files, regex, message) => ({
   files: [files],
   rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
 });
 
-const layerRules = Object.entries(LAYERS).map(([layer, allowed]) => {
-  const others = ['cli', 'adapters', ...Object.keys(LAYERS)].filter((name) => ![layer, ...allowed].includes(name));
-  return forbid(`src/${layer}/**`, `^(\\.\\./)+(${others.join('|')})/`, 'Imports point one way.');
-});
+const layerRules = LAYERS.flatMap((folders, level) =>
+  folders.map((folder) => {
+    const others = ['adapters', ...LAYERS.slice(0, level + 1).flat()].filter((name) => name !== folder);
+    return forbid(`src/${folder}/**`, `^(\\.\\./)+(${others.join('|')})/`, 'Imports point one way.');
+  }),
+);
 
 export default defineConfig(
   { ignores: ['dist', 'data'] },
@@ -34,10 +42,18 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
   },
+  {
+    files: ['src/**', 'adapters/**'],
+    plugins: { regexp },
+    rules: {
+      'regexp/no-super-linear-backtracking': ['error', { report: 'potential' }],
+      'regexp/no-super-linear-move': ['error', { report: 'potential' }],
+    },
+  },
   layerRules,
   forbid(
     'adapters/**',
-    '(^|/)(src|dist)/|^saltbridge/(?!adapter$)|^(\\.\\./)+(discord|telegram|webhook)/',
+    '(^|/)(src|dist)/|^saltbridge/(?!adapter$)|^(\\.\\./)+(discord|irc|matrix|telegram|webhook)/',
     'A built-in adapter imports only what a plugin could: saltbridge/adapter.',
   ),
 );

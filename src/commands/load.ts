@@ -9,6 +9,7 @@ import { concat, slice, truncate, type RichText } from '../text/rich-text.js';
 import { ADMINISTRATION } from './administration.js';
 import { callUrl } from './call-url.js';
 import type { Command } from './command.js';
+import { FORMAT } from './format.js';
 import { GENERAL } from './general.js';
 import { MEMBERSHIP } from './membership.js';
 import { MAX_OUTPUT_BYTES } from './output.js';
@@ -16,7 +17,7 @@ import { PORTALS } from './portals.js';
 import type { CommandPlugin, Invocation } from './public.js';
 import { runProgram } from './run-program.js';
 
-const BUILT_IN = [...GENERAL, ...MEMBERSHIP, ...PORTALS, ...ADMINISTRATION];
+const BUILT_IN = [...GENERAL, ...MEMBERSHIP, ...FORMAT, ...PORTALS, ...ADMINISTRATION];
 
 /** The built-in commands and the operator's, by name. Throws `UserError`. `identity` is asked for only when one runs. */
 export async function loadCommands(config: Config, identity: () => Promise<Identity>): Promise<Map<string, Command>> {
