@@ -1,5 +1,6 @@
-import markdownIt, { type StateInline, type Token } from 'markdown-it';
-import { join, plain, styled, type RichText, type Span } from './rich-text.js';
+import type { StateInline, Token } from 'markdown-it';
+import { lazyParser } from './markdown-it.js';
+import { isSafeUrl, join, plain, styled, type RichText, type Span } from './rich-text.js';
 import { JOINER, type Mark } from './span-tree.js';
 import { ASCII_PUNCTUATION, BARE_URL, MARKERS } from './markdown-syntax.js';
 
@@ -17,12 +18,14 @@ const EXTRA_TAGS = new Map([
 ]);
 
 // Only the inline rules: Markdown's block rules would fold lines, drop indentation and renumber lists.
-const markdown = markdownIt('zero').enable(['escape', 'backticks', 'emphasis', 'strikethrough', 'link']);
-markdown.normalizeLink = (url) => url;
-markdown.validateLink = (url) => /^(https?:\/\/|mailto:)\S+$/i.test(url);
-markdown.inline.ruler.at('text', readLiteral);
-markdown.inline.ruler.before('emphasis', 'extra', readExtraMarker);
-markdown.inline.ruler2.before('emphasis', 'extra', tagExtraMarkers);
+const parser = lazyParser('zero', (markdown) => {
+  markdown.enable(['escape', 'backticks', 'emphasis', 'strikethrough', 'link']);
+  markdown.normalizeLink = (url) => url;
+  markdown.validateLink = isSafeUrl;
+  markdown.inline.ruler.at('text', readLiteral);
+  markdown.inline.ruler.before('emphasis', 'extra', readExtraMarker);
+  markdown.inline.ruler2.before('emphasis', 'extra', tagExtraMarkers);
+});
 
 export function parseMarkdown(source: string): RichText {
   return readBlocks(source.split(/\r\n?|\n/), false);
@@ -65,7 +68,7 @@ function asTyped(lines: string[]): RichText {
 
 function readInline(source: string): RichText {
   const tokens: Token[] = [];
-  markdown.inline.parse(source, markdown, {}, tokens);
+  parser().inline.parse(source, parser(), {}, tokens);
   let text = '';
   const spans: Span[] = [];
   const open: { tag: string; start: number; url: string }[] = [];

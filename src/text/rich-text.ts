@@ -55,9 +55,13 @@ export function styled(style: Style | Exclude<Span['style'], 'link'>, content: R
   return { text, spans: [{ ...kind, start: 0, end: text.length }, ...spans] };
 }
 
+export function isSafeUrl(url: string): boolean {
+  return /^(?:https?:\/\/|mailto:)\S+$/i.test(url);
+}
+
 /** A link, or just its text when the target is not one that is safe to open. */
 export function link(content: RichText | string, url: string): RichText {
-  return /^(https?:\/\/|mailto:)\S+$/i.test(url) ? styled({ style: 'link', url }, content) : concat(content);
+  return isSafeUrl(url) ? styled({ style: 'link', url }, content) : concat(content);
 }
 
 /** A style that crosses a cut continues on both sides of it. */
