@@ -6,8 +6,8 @@ import { withDeadline } from '../config/deadline.js';
 import { Directory } from '../rooms/directory.js';
 import { noChanges, Rooms } from '../rooms/rooms.js';
 import { openStorage, type Storage } from '../store/open.js';
-import { checkAdapter, checkCommands, checkConfiguration, checkSalty, checkStore } from '../operate/doctor-checks.js';
-import { failuresOf, formatFindings } from '../operate/doctor-findings.js';
+import { checkAdapter, checkCommands, checkConfiguration, checkSalty, checkStore } from '../operate/doctor/checks.js';
+import { failuresOf, formatFindings } from '../operate/doctor/findings.js';
 import { configOf, JSON_OPTION, report } from './support.js';
 
 type Check = () => Promise<Finding[]> | Finding[];

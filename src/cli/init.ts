@@ -8,9 +8,9 @@ import { domainOf } from '../config/names.js';
 import { normalise } from '../config/normalise.js';
 import { SCHEMA } from '../config/schema.js';
 import { UserError } from '../config/user-error.js';
-import { writeConfiguration, writeSecrets, type Answers } from './init-files.js';
-import { NETWORKS, setUpBot, type Bot, type Network } from './init-networks.js';
-import { askUntil, confirm } from './init-prompt.js';
+import { writeConfiguration, writeSecrets, type Answers } from './init/files.js';
+import { NETWORKS, setUpBot, type Bot, type Network } from './init/networks.js';
+import { askUntil, confirm } from './init/prompt.js';
 import { PROGRAM } from './support.js';
 
 type Options = Partial<

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import type { Status } from '../operate/status.js';
-import { summarise, totals } from '../operate/status-summary.js';
-import { oneLine, tablesOf, type Table } from '../operate/status-tables.js';
+import type { Status } from '../operate/status/status.js';
+import { summarise, totals } from '../operate/status/summary.js';
+import { oneLine, tablesOf, type Table } from '../operate/status/tables.js';
 import { Directory } from '../rooms/directory.js';
-import { statusReader } from '../operate/status-reader.js';
+import { statusReader } from '../operate/status/reader.js';
 import { JSON_OPTION, report, table, withStorage } from './support.js';
 
 export function define(command: Command): void {

@@ -17,9 +17,9 @@ import { createSalty } from '../salty/adapter.js';
 import { loadIdentity } from '../salty/identity.js';
 import { inspectRedis } from '../store/inspect.js';
 import { openStorage } from '../store/open.js';
-import { statusReader } from '../operate/status-reader.js';
+import { statusReader } from '../operate/status/reader.js';
 import { wire } from './wiring.js';
-import { printWelcome } from '../cli/welcome.js';
+import { printWelcome } from './welcome.js';
 
 /** What a reload takes from the file. The rest needs a restart. */
 const RELOADED = ['rooms', 'permissions', 'adapters', 'commands'] as const;

@@ -1,6 +1,6 @@
 import type { LaneReport } from '../../lanes/reports.js';
 import { family, laneLabels, type Family, type Labels, type Sample } from './family.js';
-import { isUp, LANE_STATES, laneState, sum, type Status } from '../../operate/status.js';
+import { isUp, LANE_STATES, laneState, sum, type Status } from '../../operate/status/status.js';
 
 interface Group<T> {
   labels: Labels;

@@ -3,7 +3,7 @@ import type { Route } from '../../contract/route.js';
 import { StoreError } from '../../store/errors.js';
 import { Counters } from './counters.js';
 import { processMetrics, storeGauges } from './gauges.js';
-import type { ReadStatus } from '../../operate/status.js';
+import type { ReadStatus } from '../../operate/status/status.js';
 
 /** Counts from now on. It answers while Redis is away too, with what this process knows. */
 export function metricsRoute(core: Core, read: ReadStatus): Route {

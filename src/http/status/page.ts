@@ -2,11 +2,11 @@ import { hash } from 'node:crypto';
 import type { Route } from '../../contract/route.js';
 import { StoreError } from '../../store/errors.js';
 import { Html, html } from './html.js';
-import type { ReadStatus, Status } from '../../operate/status.js';
+import type { ReadStatus, Status } from '../../operate/status/status.js';
 import { REFRESH_SECONDS, SCRIPT, STYLE } from './assets.js';
 import { chart } from './chart.js';
-import { number, summarise, totals, type Summary } from '../../operate/status-summary.js';
-import { oneLine, tablesOf, type Row, type Table } from '../../operate/status-tables.js';
+import { number, summarise, totals, type Summary } from '../../operate/status/summary.js';
+import { oneLine, tablesOf, type Row, type Table } from '../../operate/status/tables.js';
 
 const hashOf = (source: string): string => `'sha256-${hash('sha256', source, 'base64')}'`;
 

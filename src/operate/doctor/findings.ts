@@ -1,7 +1,7 @@
-import { UserError } from '../config/user-error.js';
-import type { Finding } from '../contract/adapter.js';
-import { errorCode } from '../contract/failure.js';
-import { StoreError } from '../store/errors.js';
+import { UserError } from '../../config/user-error.js';
+import type { Finding } from '../../contract/adapter.js';
+import { errorCode } from '../../contract/failure.js';
+import { StoreError } from '../../store/errors.js';
 
 const LABELS = { ok: 'ok  ', warning: 'warn', failure: 'FAIL' };
 

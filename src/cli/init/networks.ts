@@ -1,9 +1,9 @@
-import { checkSettings } from '../config/check.js';
-import { UserError } from '../config/user-error.js';
-import { loadPlugin } from '../relay/host/load.js';
-import { formatFindings } from '../operate/doctor-findings.js';
-import { askUntil } from './init-prompt.js';
-import { printable } from './support.js';
+import { checkSettings } from '../../config/check.js';
+import { UserError } from '../../config/user-error.js';
+import { loadPlugin } from '../../relay/host/load.js';
+import { formatFindings } from '../../operate/doctor/findings.js';
+import { askUntil } from './prompt.js';
+import { printable } from '../support.js';
 
 export const NETWORKS = [
   {

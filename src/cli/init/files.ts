@@ -3,8 +3,8 @@ import { createRequire } from 'node:module';
 import { dirname, join, relative } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { stringify } from 'yaml';
-import { readTextFile } from '../config/environment.js';
-import type { Bot } from './init-networks.js';
+import { readTextFile } from '../../config/environment.js';
+import type { Bot } from './networks.js';
 
 export interface Answers {
   address: string;

@@ -1,6 +1,6 @@
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
-import { UserError } from '../config/user-error.js';
+import { UserError } from '../../config/user-error.js';
 
 /** Resolves to the line that was typed at the terminal. Throws `UserError` on Ctrl-C and Ctrl-D. */
 export function ask(prompt: string, { secret = false } = {}): Promise<string> {

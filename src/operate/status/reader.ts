@@ -1,16 +1,16 @@
 import { isUp, LANE_STATES, laneState, sum, type ReadStatus, type RoomStatus } from './status.js';
-import { formatKey } from '../protocol/keys.js';
-import { DeadLetters } from '../lanes/dead-letters.js';
-import { laneOf } from '../relay/delivery.js';
-import type { Directory } from '../rooms/directory.js';
-import { readHealth, type AdapterHealth } from '../relay/host/health.js';
-import { reportLanes, type LaneReport } from '../lanes/reports.js';
-import { bareChat, type Room } from '../rooms/rooms.js';
-import { readTraffic } from '../relay/traffic.js';
-import { storedIdentity } from '../salty/identity.js';
-import { reportPeers, type PeerReport } from '../salty/sessions/peer-reports.js';
-import { LEASE_MS } from '../store/lease.js';
-import type { Store } from '../store/store.js';
+import { formatKey } from '../../protocol/keys.js';
+import { DeadLetters } from '../../lanes/dead-letters.js';
+import { laneOf } from '../../relay/delivery.js';
+import type { Directory } from '../../rooms/directory.js';
+import { readHealth, type AdapterHealth } from '../../relay/host/health.js';
+import { reportLanes, type LaneReport } from '../../lanes/reports.js';
+import { bareChat, type Room } from '../../rooms/rooms.js';
+import { readTraffic } from '../../relay/traffic.js';
+import { storedIdentity } from '../../salty/identity.js';
+import { reportPeers, type PeerReport } from '../../salty/sessions/peer-reports.js';
+import { LEASE_MS } from '../../store/lease.js';
+import type { Store } from '../../store/store.js';
 
 const LATEST_DEAD = 10;
 const PEER_ORDER: PeerReport['state'][] = [

@@ -1,18 +1,18 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { delimiter, join, resolve } from 'node:path';
-import { loadCommands } from '../commands/load.js';
-import type { Config } from '../config/config.js';
-import { splitChat } from '../config/names.js';
-import type { CommandSettings } from '../config/schema.js';
-import { generateIdentity } from '../protocol/keys.js';
-import { loadAdapters } from '../relay/host/load.js';
-import type { Finding } from '../contract/adapter.js';
-import { bareChat, type Rooms } from '../rooms/rooms.js';
-import { diagnoseSalty } from '../salty/diagnose.js';
-import { holdsAnotherKey, KEY_FILE_IGNORED, readKeyFile, storedIdentity } from '../salty/identity.js';
-import { inspectRedis } from '../store/inspect.js';
-import type { Store } from '../store/store.js';
-import { failuresOf } from './doctor-findings.js';
+import { loadCommands } from '../../commands/load.js';
+import type { Config } from '../../config/config.js';
+import { splitChat } from '../../config/names.js';
+import type { CommandSettings } from '../../config/schema.js';
+import { generateIdentity } from '../../protocol/keys.js';
+import { loadAdapters } from '../../relay/host/load.js';
+import type { Finding } from '../../contract/adapter.js';
+import { bareChat, type Rooms } from '../../rooms/rooms.js';
+import { diagnoseSalty } from '../../salty/diagnose.js';
+import { holdsAnotherKey, KEY_FILE_IGNORED, readKeyFile, storedIdentity } from '../../salty/identity.js';
+import { inspectRedis } from '../../store/inspect.js';
+import type { Store } from '../../store/store.js';
+import { failuresOf } from './findings.js';
 
 export function checkConfiguration(config: Config, rooms: Rooms): Finding[] {
   const adapters = ['salty', ...Object.keys(config.adapters)];

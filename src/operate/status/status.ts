@@ -1,7 +1,7 @@
-import type { DeadLetter } from '../lanes/dead-letters.js';
-import type { AdapterHealth } from '../relay/host/health.js';
-import type { LaneReport } from '../lanes/reports.js';
-import type { TrafficMinute } from '../relay/traffic.js';
+import type { DeadLetter } from '../../lanes/dead-letters.js';
+import type { AdapterHealth } from '../../relay/host/health.js';
+import type { LaneReport } from '../../lanes/reports.js';
+import type { TrafficMinute } from '../../relay/traffic.js';
 
 export interface RoomStatus {
   name: string;

@@ -1,5 +1,5 @@
 import { isUp, laneState, type RoomStatus, type Status } from './status.js';
-import { counted, duration, number, type Tone } from './status-summary.js';
+import { counted, duration, number, type Tone } from './summary.js';
 
 const MAX_ROWS = 50;
 const MAX_MEMBERS = 8;

@@ -1,7 +1,7 @@
 import { offerSetupCode } from '../operate/setup-code.js';
 import { formatKey, type Identity } from '../protocol/keys.js';
 import type { Core } from '../relay/core.js';
-import { PROGRAM } from './support.js';
+import { PROGRAM } from '../cli/support.js';
 
 /** Who the bridge is and what to try next. It goes to standard error, so that the code stays out of the log. */
 export async function printWelcome(core: Core, identity: Identity, adminUrl: string): Promise<void> {
