@@ -3,12 +3,12 @@ import { Client } from './client.js';
 import { diagnose } from './diagnose.js';
 import { checkChat } from './ids.js';
 import { CAPTION_LIMIT, MAX_ALBUM, MAX_UPLOAD_BYTES, TEXT_LIMIT, pace } from './limits.js';
-import { Outbound } from './outbound.js';
-import { listen } from './poll.js';
-import { measure } from './render.js';
+import { Outbound } from './outbound/posts.js';
+import { listen } from './inbound/poll.js';
+import { measure } from './outbound/render.js';
 import { settings } from './settings.js';
-import { Upgrades } from './upgrades.js';
-import { albumKind } from './uploads.js';
+import { Upgrades } from './places.js';
+import { albumKind } from './outbound/uploads.js';
 
 export default {
   settings,

@@ -1,5 +1,5 @@
 import type { ChatEvent, MessageEvent } from 'saltbridge/adapter';
-import { MAX_ALBUM } from './limits.js';
+import { MAX_ALBUM } from '../limits.js';
 
 /** An album has no end marker. It counts as complete after this long without a further item. */
 const ALBUM_PAUSE_MS = 800;

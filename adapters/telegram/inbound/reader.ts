@@ -1,13 +1,13 @@
 import type { Message, MessageReactionUpdated, User } from 'node-telegram-bot-api';
 import { plain, type AdapterContext, type MessageEvent, type Sender } from 'saltbridge/adapter';
 import type { Arrival } from './albums.js';
-import type { Client } from './client.js';
+import type { Client } from '../client.js';
 import { contentOf, isService } from './content.js';
-import { fromReaction } from './emoji.js';
-import { fromEntities } from './entities.js';
+import { fromReaction } from '../emoji.js';
+import { fromEntities } from '../entities.js';
 import { commandIn } from './menu.js';
 import { chatSender, originName, userSender } from './people.js';
-import type { Upgrades } from './upgrades.js';
+import type { Upgrades } from '../places.js';
 
 export interface Update {
   update_id: number;

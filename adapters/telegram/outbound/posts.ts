@@ -1,11 +1,11 @@
 import { TelegramApiError, type Message } from 'node-telegram-bot-api';
 import { Failure, lines, truncate, type Copy, type Post, type Reaction } from 'saltbridge/adapter';
-import type { Client } from './client.js';
-import { toReaction } from './emoji.js';
-import { isBadRequest, toFailure } from './failures.js';
-import type { Place } from './ids.js';
+import type { Client } from '../client.js';
+import { toReaction } from '../emoji.js';
+import { isBadRequest, toFailure } from '../failures.js';
+import type { Place } from '../ids.js';
 import { render, renderWithoutLinks, type Formatted } from './render.js';
-import type { Upgrades } from './upgrades.js';
+import type { Upgrades } from '../places.js';
 import { upload, type Destination } from './uploads.js';
 
 const GONE = /message (to \w+ )?not found|MESSAGE_ID_INVALID/;

@@ -1,11 +1,11 @@
 import type { User } from 'node-telegram-bot-api';
 import type { AdapterContext } from 'saltbridge/adapter';
-import type { Client } from './client.js';
-import { PRIVACY_FIX, isAdmin } from './diagnose.js';
-import { toFailure } from './failures.js';
-import { isPrivate } from './ids.js';
+import type { Client } from '../client.js';
+import { PRIVACY_FIX, isAdmin } from '../diagnose.js';
+import { toFailure } from '../failures.js';
+import { isPrivate } from '../ids.js';
 import { menuOf } from './menu.js';
-import type { Upgrades } from './upgrades.js';
+import type { Upgrades } from '../places.js';
 
 const RETRY_MS = 60_000;
 

@@ -2,11 +2,11 @@ import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { TelegramApiError } from 'node-telegram-bot-api';
 import { Failure, errorCode, isFailure, type AdapterContext, type Source } from 'saltbridge/adapter';
 import { collect, type Arrival, type Held } from './albums.js';
-import type { Client } from './client.js';
-import { toFailure } from './failures.js';
-import type { MessageIds } from './ids.js';
-import { Inbound, UPDATE_KINDS, type Update } from './inbound.js';
-import type { Upgrades } from './upgrades.js';
+import type { Client } from '../client.js';
+import { toFailure } from '../failures.js';
+import type { MessageIds } from '../ids.js';
+import { Inbound, UPDATE_KINDS, type Update } from './reader.js';
+import type { Upgrades } from '../places.js';
 import { keepUp } from './upkeep.js';
 
 const LONG_POLL_SECONDS = 25;

@@ -1,7 +1,7 @@
 import type { MessageEntity } from 'node-telegram-bot-api';
 import { lines, signed, type Post, type RichText, type Span } from 'saltbridge/adapter';
-import { toEntities } from './entities.js';
-import { CAPTION_LIMIT, MAX_ENTITIES, TEXT_LIMIT } from './limits.js';
+import { toEntities } from '../entities.js';
+import { CAPTION_LIMIT, MAX_ENTITIES, TEXT_LIMIT } from '../limits.js';
 
 export interface Formatted {
   text: string;

@@ -1,7 +1,7 @@
 import type { Message } from 'node-telegram-bot-api';
 import { concat, lines, plain, styled, type Attachment, type RichText } from 'saltbridge/adapter';
 import { attachmentsOf } from './attachments.js';
-import { fromEntities } from './entities.js';
+import { fromEntities } from '../entities.js';
 import { nameOf, originName } from './people.js';
 import { mapUrl, richFiles, richText } from './rich-message.js';
 

@@ -1,7 +1,7 @@
 import { InputFile, type Api, type Message, type SendMessageParams } from 'node-telegram-bot-api';
 import type { Upload } from 'saltbridge/adapter';
-import { isBadRequest } from './failures.js';
-import { MAX_PHOTO_BYTES } from './limits.js';
+import { isBadRequest } from '../failures.js';
+import { MAX_PHOTO_BYTES } from '../limits.js';
 import type { Formatted } from './render.js';
 
 export type Destination = Pick<SendMessageParams, 'chat_id' | 'message_thread_id' | 'reply_parameters'>;
