@@ -9,6 +9,8 @@ import type { Route } from './route.js';
 export interface AdapterPlugin<F extends Fields = Fields> {
   /** Its keys under `adapters.NAME`, beside `type`, `pace` and `proxy`, which every adapter has. */
   settings: F;
+  /** Says what is wrong with settings that have the right types, if anything is, as `key: problem`. */
+  checkSettings?(settings: AdapterSettings<F>): Promise<string | undefined> | string | undefined;
   /** Says what is wrong with a chat id from the configuration, if anything is. */
   checkChat?(chat: string, settings: AdapterSettings<F>): string | undefined;
   /** The one spelling of a chat's or user's id as a person wrote it. The adapter's events must use it too. */

@@ -12,6 +12,7 @@ import { Router } from '../relay/inbound/router.js';
 import { Links } from '../relay/links.js';
 import { Notices } from '../relay/notices.js';
 import { deliver } from '../relay/outbound/deliver.js';
+import { chatLaneRules } from '../relay/outbound/lane-rules.js';
 import { Pacer } from '../relay/outbound/pacer.js';
 import type { Activity } from '../relay/traffic.js';
 import type { Directory } from '../rooms/directory.js';
@@ -43,7 +44,9 @@ export function wire(given: Given, commands: Map<string, Command>) {
   const parts = { ...relay, intake, router: new Router(relay, intake) };
   const runner = new Runner(parts, intake);
 
-  parts.lanes.serve('chat', deliver.bind(null, parts));
+  // Answers to slash commands have a lane of their own, since they can be given where posting is held up.
+  for (const kind of ['chat', 'answer'])
+    parts.lanes.serve(kind, deliver.bind(null, parts), chatLaneRules(parts.adapters));
   parts.lanes.serve('fetch', fetchFile.bind(null, parts));
   parts.lanes.serve('command', runner.handle.bind(runner));
   return { ...parts, host: new Host(parts) };

@@ -8,23 +8,26 @@ import type { Head } from '../store/script.js';
 import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';
 import { errorCode, Failure } from '../contract/failure.js';
-import { judge, rest } from './retry-policy.js';
 import { Turn } from './turn.js';
+import { WAKE_CHANNEL, wakeDaemons } from './wake.js';
+import { Worker, type LaneHandler, type LaneRules, type Service } from './worker.js';
 
 export const LANE_QUEUE = 'lanes';
 const MAX_ACTIVE = 1000;
 /** With other daemons about, lanes beyond this many go through BullMQ to whichever daemon is free. */
 const KEEP_LOCAL = 4;
 
-/** Returns once the entry is dealt with, or throws `Failure`. */
-export type LaneHandler<Job> = (turn: Turn<Job>) => Promise<void>;
+export type { LaneHandler };
+
+const UNSERVED: Service = { handle: () => Promise.reject(new Failure('refused', 'the bridge cannot read it')) };
 
 /** Works through the lanes, each in order and under its own lease. A lane is named `kind:subject`. */
 export class Lanes {
   /** `tx` has yet to be committed, so a listener may add to it. */
   readonly events = new EventEmitter<{ failed: [turn: Turn<unknown>, failure: Failure, tx: Transaction] }>();
   private readonly id = randomUUID();
-  private readonly handlers = new Map<string, LaneHandler<never>>();
+  private readonly services = new Map<string, Service>();
+  private readonly worker: Worker;
   private readonly active = new Set<Promise<void>>();
   private running = false;
   private alone = true;
@@ -34,24 +37,27 @@ export class Lanes {
     private readonly store: Store,
     private readonly jobs: Jobs,
     private readonly log: Logger,
-  ) {}
+  ) {
+    this.worker = new Worker(log, (...news) => this.events.emit('failed', ...news));
+  }
 
-  serve<Job>(kind: string, handler: LaneHandler<Job>): void {
-    this.handlers.set(kind, handler);
+  serve<Job>(kind: string, handle: LaneHandler<Job>, rules: LaneRules<Job> = {}): void {
+    this.services.set(kind, { handle, ...rules });
   }
 
   start(): void {
     this.running = true;
     // Saves a message on a quiet bridge a second commit before it is sent.
     this.store.offerLease = (lane, index) =>
-      this.running && this.active.size + index < KEEP_LOCAL ? new Lease(this.store, lane) : undefined;
+      this.active.size + index < KEEP_LOCAL && this.isHere(lane) ? new Lease(this.store, lane) : undefined;
     this.store.lanes.on('claimed', (lease, head) => this.track(this.drain(lease, head)));
     this.store.lanes.on('due', (lane) => {
-      if (this.alone || this.active.size < KEEP_LOCAL) this.work(lane);
+      if (this.alone || this.active.size < KEEP_LOCAL) this.workOrPassOn(lane);
       else this.wakeAnyDaemon(lane, 0);
     });
     // The job only starts the work, so that slow chats cannot use up the workers.
-    this.jobs.work<string>(LANE_QUEUE, ({ data }) => this.work(data), 4);
+    this.jobs.work<string>(LANE_QUEUE, ({ data }) => this.workOrPassOn(data), 4);
+    this.jobs.subscribe(this.store.prefix + WAKE_CHANNEL, (lane) => this.work(lane));
   }
 
   /**
@@ -59,15 +65,12 @@ export class Lanes {
    * timer, because a BullMQ scheduler stops while Redis is full, which is when lanes most need to drain.
    */
   async sweep(): Promise<void> {
-    const now = Date.now();
-    const space = MAX_ACTIVE - this.active.size;
-    const due = await this.store
+    const tx = this.store
       .begin()
-      .call('ZREMRANGEBYSCORE', 'daemons', 0, now - LEASE_MS)
-      .call('ZADD', 'daemons', now, this.id)
-      .op(['call', 'ZCARD', 'daemons'], (daemons) => (this.alone = daemons === 1))
-      .call('ZRANGEBYSCORE', 'pending', 0, now, 'LIMIT', 0, space + 1)
-      .commit<string[]>();
+      .evenWhenFull()
+      .op(['sweep', this.id, LEASE_MS, MAX_ACTIVE + 1]);
+    const [daemons, due] = await tx.commit<[number, string[]]>();
+    this.alone = daemons === 1;
     for (const lane of due) this.work(lane);
   }
 
@@ -79,7 +82,7 @@ export class Lanes {
   }
 
   private work(lane: string): void {
-    if (!this.running) return;
+    if (!this.isHere(lane)) return;
     if (this.active.size >= MAX_ACTIVE) return void (this.behind = true);
     this.track(this.drain(new Lease(this.store, lane)));
   }
@@ -114,39 +117,28 @@ export class Lanes {
   }
 
   private async take(turn: Turn<never>): Promise<Head | null> {
-    if (!this.running) return this.park(turn.lane, turn.begin(), 0);
-    try {
-      const handler = this.handlers.get(turn.lane.split(':', 1)[0] ?? '');
-      if (!handler) throw new Failure('paused', 'nothing serves this kind of lane');
-      await handler(turn);
-    } catch (error) {
-      if (error instanceof StoreError) throw error;
-      return this.fail(turn, judge(error, turn.state));
-    }
-    return turn.tx.op(['advance', turn.lane, turn.count]).commit<Head | null>();
-  }
-
-  private fail(turn: Turn<never>, failure: Failure): Promise<Head | null> {
     const { lane } = turn;
-    const { outcome, message: cause } = failure;
-    const tx = turn.begin();
-    this.events.emit('failed', turn, failure, tx);
-    if (outcome === 'refused') {
-      turn.ifRefused?.(tx);
-      this.log.warn({ lane, cause }, 'a message cannot be delivered; see `saltbridge dead list`');
-      return tx.op(['bury', lane, turn.entry, cause]).op(['advance', lane, 1]).commit<Head | null>();
-    }
-    const news = outcome !== 'wait' && cause !== turn.state.reason;
-    this.log[news ? 'warn' : 'debug']({ lane, outcome, cause }, 'a lane is waiting');
-    const { delayMs, state } = rest(failure, turn.state);
-    return this.park(lane, turn.note(state, tx), delayMs);
-  }
-
-  private async park(lane: string, tx: Transaction, delayMs: number): Promise<null> {
-    const delay = await tx.op(['park', lane, delayMs]).commit<number>();
+    const step = this.isHere(lane)
+      ? await this.worker.take(turn, this.serviceOf(lane))
+      : { tx: turn.begin(), delayMs: 0 };
+    if ('head' in step) return step.head;
+    const delay = await step.tx.op(['park', lane, step.delayMs]).commit<number>();
     // A job for a long wait would outlive an early wake-up and pile up; the sweep is exact enough there.
     if (delay <= 60_000) this.wakeAnyDaemon(lane, delay);
     return null;
+  }
+
+  private serviceOf(lane: string): Service {
+    return this.services.get(lane.slice(0, lane.indexOf(':'))) ?? UNSERVED;
+  }
+
+  private isHere(lane: string): boolean {
+    return this.running && this.serviceOf(lane).isHere?.(lane.slice(lane.indexOf(':') + 1)) !== false;
+  }
+
+  private workOrPassOn(lane: string): void {
+    if (this.isHere(lane)) this.work(lane);
+    else void wakeDaemons(this.store, [lane]);
   }
 
   private wakeAnyDaemon(lane: string, delay: number): void {

@@ -4,24 +4,40 @@ import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';
 import { Failure, type Outcome } from '../contract/failure.js';
 
+const PAGE = 25;
+
 export interface LaneState {
   /** An earlier attempt at the first entry may have had its effect. */
   uncertain?: string;
   progress?: string;
   attempts?: string;
   failingSince?: string;
+  /** The sum of the waits after failures, which no change of the clock can alter. */
+  failedMs?: string;
   outcome?: Outcome;
   reason?: string;
-  /** These three last until the lane is empty. */
+  /** How many workers in a row never came back from the entry, and how many of those had it alone. */
+  deaths?: string;
+  alone?: string;
+  /** See trial.ts. */
+  overtaking?: string;
+  overtaken?: string;
+  trials?: string;
+  blamed?: string;
+  /** These last until the lane is empty. */
+  doubted?: string;
+  singly?: string;
   revived?: string;
   heldBack?: string;
   merging?: string;
-  /** This one outlasts the entries. */
+  /** These outlast the entries. */
   memo?: string;
+  refusing?: string;
 }
 
 /** One attempt at the first entry of a lane, under the lane's lease. */
 export class Turn<Job> {
+  readonly id: string;
   readonly queuedAt: number;
   readonly depth: number;
   readonly entry: string;
@@ -40,10 +56,12 @@ export class Turn<Job> {
     readonly lease: Lease,
     [id, entry, depth, state]: Head,
   ) {
+    this.id = id;
     this.queuedAt = parseInt(id);
     this.depth = depth;
     this.entry = entry;
     for (let at = 0; at < state.length; at += 2) Object.assign(this.state, { [state[at]!]: state[at + 1] });
+    if (this.state.doubted?.split(' ').includes(id)) this.state.uncertain = '1';
     this.tx = this.begin();
   }
 
@@ -68,7 +86,7 @@ export class Turn<Job> {
 
   /** Commits how far the handler has come. Nothing before this point is uncertain any more. */
   async save(progress: unknown): Promise<void> {
-    const tx = this.begin().call('HDEL', `lane-state:${this.lane}`, 'uncertain', 'attempts');
+    const tx = this.forget(['uncertain', 'attempts'], this.begin());
     await this.note({ progress: this.store.sealer.seal(`lane:${this.lane}`, progress) }, tx).commit();
     delete this.state.uncertain;
     delete this.state.attempts;
@@ -78,18 +96,28 @@ export class Turn<Job> {
     return tx.call('HSET', `lane-state:${this.lane}`, ...Object.entries(fields as Record<string, string>).flat());
   }
 
-  /** The first jobs of the lane, this one included. */
-  async peek(count: number): Promise<Job[]> {
-    const entries = await this.store.query(`lane:${this.lane}`, (redis, key) =>
-      redis.xrange(key, '-', '+', 'COUNT', count),
-    );
-    const jobs: Job[] = [];
-    try {
-      for (const [, [, entry]] of entries) jobs.push(this.open(entry ?? ''));
-    } catch {
-      // A damaged entry is dealt with when its own turn comes.
+  forget(fields: string[], tx: Transaction): Transaction {
+    return tx.call('HDEL', `lane-state:${this.lane}`, ...fields);
+  }
+
+  /** This entry and those behind it. Each is opened only when it is asked for. */
+  async *peek(count: number): AsyncGenerator<{ id: string; job: Job }> {
+    let from = this.id;
+    for (let left = count; left > 0; left -= PAGE) {
+      const page = await this.store.query(`lane:${this.lane}`, (redis, key) =>
+        redis.xrange(key, from, '+', 'COUNT', Math.min(left, PAGE)),
+      );
+      try {
+        for (const [id, [, entry = '']] of page) {
+          from = `(${id}`;
+          yield { id, job: this.open<Job>(entry) };
+        }
+      } catch {
+        // A damaged entry is dealt with when its own turn comes.
+        return;
+      }
+      if (page.length < PAGE) return;
     }
-    return jobs;
   }
 
   begin(): Transaction {

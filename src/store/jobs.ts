@@ -7,6 +7,7 @@ export class Jobs {
   private readonly workers: Worker[] = [];
   private forQueues?: Connection;
   private forWorkers?: Connection;
+  private subscriber?: Connection;
 
   constructor(
     private readonly target: RedisTarget,
@@ -44,6 +45,13 @@ export class Jobs {
     this.workers.push(worker.on('error', () => {}));
   }
 
+  /** Hears what any process publishes on the store's channel of that name. What comes while Redis is away is missed. */
+  subscribe(channel: string, listener: (message: string) => void): void {
+    const subscriber = (this.subscriber ??= connect(this.target, { maxRetriesPerRequest: null }));
+    subscriber.on('message', (from: string, message: string) => from === channel && listener(message));
+    subscriber.subscribe(channel).catch(() => {});
+  }
+
   async close(): Promise<void> {
     const closing = [
       ...this.workers.map((worker) => worker.close(true)),
@@ -53,5 +61,6 @@ export class Jobs {
     await Promise.race([Promise.allSettled(closing), new Promise((resolve) => setTimeout(resolve, 1000).unref())]);
     this.forQueues?.disconnect();
     this.forWorkers?.disconnect();
+    this.subscriber?.disconnect();
   }
 }

@@ -20,8 +20,8 @@ export class Lease {
   /** Resolves to undefined while somebody else has it. */
   static async acquire(store: Store, name: string): Promise<Lease | undefined> {
     const lease = new Lease(store, name);
-    const tx = store.begin().evenWhenFull().call('SET', `lease:${name}`, lease.token, 'NX', 'PX', LEASE_MS);
-    return (await tx.commit<string | null>()) ? lease.keep() : undefined;
+    const tx = store.begin().evenWhenFull().op(['acquire', name, lease.token, LEASE_MS]);
+    return (await tx.commit<number | null>()) ? lease.keep() : undefined;
   }
 
   /** Aborts when the lease is lost or given up. */

@@ -1,15 +1,23 @@
 /** The first entry of a lane, the lane's length, and its state as a flat list. */
 export type Head = [id: string, entry: string, depth: number, state: string[]];
 
+/** The fields of a lane's state that are about the entry in hand, and go with it. */
+export const ENTRY_FIELDS = [
+  ...['uncertain', 'progress', 'attempts', 'failingSince', 'failedMs', 'outcome', 'reason'],
+  ...['deaths', 'alone', 'overtaking', 'overtaken', 'trials', 'blamed'],
+];
+
 /**
- * The one script behind every write. It takes the key prefix, the time, a list of checks and a list of operations.
+ * The one script behind every write. It takes the key prefix, a list of checks and a list of operations.
  * It answers the name of the first check that failed, having written nothing, or else each operation's result.
  *
  * A lane is a stream, a hash with its state, and a score in `pending`: the time when it next needs a worker.
+ * Times are by Redis's clock, so that daemons need not agree on theirs.
  */
 export const COMMIT_SCRIPT = `
-local prefix, now = KEYS[1], tonumber(ARGV[1])
-local call, pending = redis.call, prefix .. 'pending'
+local prefix, call = KEYS[1], redis.call
+local pending, time = prefix .. 'pending', call('TIME')
+local now = time[1] * 1000 + math.floor(time[2] / 1000)
 local MAX_DEAD, IDLE_LANE_MS = 10000, 30 * 86400000
 local checks, ops = {}, {}
 
@@ -25,17 +33,12 @@ local function full(lane, maxLength, maxBytes)
   return call('XLEN', stream(lane)) >= maxLength or (tonumber(call('HGET', state(lane), 'bytes')) or 0) >= maxBytes
 end
 
-local function head(lane)
-  local entry = call('XRANGE', stream(lane), '-', '+', 'COUNT', 1)[1]
-  if entry then return { entry[1], entry[2][2], call('XLEN', stream(lane)), call('HGETALL', state(lane)) } end
-  local memo = call('HGET', state(lane), 'memo')
-  call('DEL', stream(lane), state(lane), lease(lane))
-  call('ZREM', pending, lane)
-  if memo then
-    call('HSET', state(lane), 'memo', memo)
-    call('PEXPIRE', state(lane), IDLE_LANE_MS)
-  end
-  return false
+-- How long a key has left. That is never more than it was given, even if the clock has been put back since.
+local function remaining(key, given)
+  local ms = call('PTTL', key)
+  if ms <= given then return ms end
+  call('PEXPIRE', key, given)
+  return given
 end
 
 function checks.version(name, version) return call('GETRANGE', prefix .. name, 0, 31) == version end
@@ -48,6 +51,23 @@ function checks.space(lanes, maxLength, maxBytes)
 end
 
 function ops.call(command, name, ...) return call(command, prefix .. name, ...) end
+
+function ops.head(lane)
+  local from, memo, refusing = unpack(call('HMGET', state(lane), 'overtaking', 'memo', 'refusing'))
+  local entry = call('XRANGE', stream(lane), from or '-', '+', 'COUNT', 1)[1]
+  if entry then return { entry[1], entry[2][2], call('XLEN', stream(lane)), call('HGETALL', state(lane)) } end
+  call('DEL', stream(lane), state(lane), lease(lane))
+  call('ZREM', pending, lane)
+  if memo then call('HSET', state(lane), 'memo', memo) end
+  if refusing then call('HSET', state(lane), 'refusing', refusing) end
+  call('PEXPIRE', state(lane), IDLE_LANE_MS)
+  return false
+end
+
+function ops.acquire(name, token, leaseMs)
+  if call('SET', lease(name), token, 'NX', 'PX', leaseMs) then return true end
+  remaining(lease(name), leaseMs)
+end
 
 function ops.bury(lane, entry, cause)
   return call('XADD', prefix .. 'dead', 'MAXLEN', MAX_DEAD, '*', 'lane', lane, 'entry', entry, 'cause', cause)
@@ -86,24 +106,53 @@ end
 function ops.claim(lane, token, leaseMs)
   local due = tonumber(call('ZSCORE', pending, lane))
   if not due or due > now then return false end
-  if not call('SET', lease(lane), token, 'NX', 'PX', leaseMs) then
+  if not ops.acquire(lane, token, leaseMs) then
     call('ZADD', pending, now + call('PTTL', lease(lane)), lane)
     return false
   end
   call('ZADD', pending, now + leaseMs, lane)
   -- Still marked busy: the last worker died, perhaps in the middle of a send.
-  if call('HSET', state(lane), 'busy', 1) == 0 then call('HSET', state(lane), 'uncertain', 1) end
+  if call('HSET', state(lane), 'busy', 1) == 0 then
+    call('HSET', state(lane), 'uncertain', 1)
+    call('HINCRBY', state(lane), 'deaths', 1)
+  end
   call('HDEL', state(lane), 'woken')
-  return head(lane)
+  return ops.head(lane)
 end
 
-function ops.advance(lane, count)
-  for _, entry in ipairs(call('XRANGE', stream(lane), '-', '+', 'COUNT', count)) do
+function ops.remove(lane, from, count)
+  for _, entry in ipairs(call('XRANGE', stream(lane), from, '+', 'COUNT', count)) do
     call('XDEL', stream(lane), entry[1])
     call('HINCRBY', state(lane), 'bytes', -#entry[2][2])
   end
-  call('HDEL', state(lane), 'uncertain', 'progress', 'attempts', 'failingSince', 'outcome', 'reason')
-  return head(lane)
+  call('HDEL', state(lane), '${ENTRY_FIELDS.join("', '")}')
+end
+
+-- Makes the first entries dead letters, as far as there is space for them. A worker that has the lane loses it.
+function ops.skip(lane, count, cause)
+  count = math.min(count, MAX_DEAD - call('XLEN', prefix .. 'dead'))
+  local entries = count > 0 and call('XRANGE', stream(lane), '-', '+', 'COUNT', count) or {}
+  if #entries == 0 then return 0 end
+  for _, entry in ipairs(entries) do ops.bury(lane, entry[2][2], cause) end
+  ops.remove(lane, '-', #entries)
+  ops.park(lane, 0)
+  ops.head(lane)
+  return #entries
+end
+
+-- Notes that a daemon is there. Answers how many are, and the lanes that are due.
+function ops.sweep(daemon, leaseMs, limit)
+  local daemons = prefix .. 'daemons'
+  local latest = tonumber(call('GETSET', prefix .. 'clock', now)) or 0
+  if latest > now then
+    -- The clock was put back. What was due in a second must not wait for an hour.
+    local due = call('ZRANGEBYSCORE', pending, now, '+inf')
+    for _, lane in ipairs(due) do call('ZINCRBY', pending, now - latest, lane) end
+    call('DEL', daemons)
+  end
+  call('ZREMRANGEBYSCORE', daemons, 0, now - leaseMs)
+  call('ZADD', daemons, now, daemon)
+  return { call('ZCARD', daemons), call('ZRANGEBYSCORE', pending, '-inf', now, 'LIMIT', 0, limit) }
 end
 
 function ops.park(lane, delay)
@@ -120,7 +169,9 @@ function ops.pace(limits)
   local function log(limit) return prefix .. 'pace:' .. limit[1] .. ':' .. limit[3] end
   for _, limit in ipairs(limits) do
     local oldest = tonumber(call('LINDEX', log(limit), limit[2] - 1)) or 0
-    wait = math.max(wait, oldest + limit[3] - now, call('PTTL', prefix .. 'blocked:' .. limit[1]))
+    if oldest > now then oldest = 0 end
+    local blocked = prefix .. 'blocked:' .. limit[1]
+    wait = math.max(wait, oldest + limit[3] - now, remaining(blocked, tonumber(call('GET', blocked)) or 0))
   end
   if wait > 0 then return wait end
   for _, limit in ipairs(limits) do
@@ -131,12 +182,12 @@ function ops.pace(limits)
   return 0
 end
 
-for _, check in ipairs(cjson.decode(ARGV[2])) do
+for _, check in ipairs(cjson.decode(ARGV[1])) do
   if not checks[check[1]](unpack(check, 2)) then return check[1] end
 end
 
 local results, skip = {}, 0
-for index, op in ipairs(cjson.decode(ARGV[3])) do
+for index, op in ipairs(cjson.decode(ARGV[2])) do
   results[index] = false
   if skip > 0 then
     skip = skip - 1

@@ -12,7 +12,7 @@ export interface Versioned<T> {
   version: string;
 }
 
-type Scripted = Connection & { commit(prefix: string, now: number, checks: string, ops: string): Promise<unknown> };
+type Scripted = Connection & { commit(prefix: string, checks: string, ops: string): Promise<unknown> };
 
 /** Sealed values in Redis. Every method throws `StoreError` while Redis is away. */
 export class Store {
@@ -105,6 +105,6 @@ export class Store {
   }
 
   runScript(checks: string, ops: string): Promise<unknown> {
-    return this.query('', (redis, prefix) => (redis as Scripted).commit(prefix, Date.now(), checks, ops));
+    return this.query('', (redis, prefix) => (redis as Scripted).commit(prefix, checks, ops));
   }
 }

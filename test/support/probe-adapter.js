@@ -7,8 +7,9 @@ export default {
     url: { type: 'url', required: true, doc: 'The probe' },
     textLimit: { type: 'integer', default: 4000, doc: 'The longest post' },
     basic: { type: 'boolean', default: false, doc: 'Only text, like Salty' },
+    maxLines: { type: 'integer', doc: 'Posts of one line' },
   },
-  create({ url, textLimit, basic }, context) {
+  create({ url, textLimit, basic, maxLines }, context) {
     async function call(method, details, attempt) {
       const body = JSON.stringify({ method, ...details, attempt });
       const answer = await (await fetch(url, { method: 'POST', body, signal: attempt.signal })).json();
@@ -18,7 +19,7 @@ export default {
     const read = async (file) => ({ ...file, content: (await buffer(file.open())).toString() });
     const adapter = {
       network: 'Probe',
-      capabilities: { textLimit },
+      capabilities: { textLimit, maxLines },
       routes: [
         {
           method: 'POST',
@@ -36,9 +37,20 @@ export default {
     if (basic) return adapter;
     return {
       ...adapter,
-      capabilities: { textLimit, replies: true, merge: true, files: { maxBytes: 1e6, maxCount: 3, captionLimit: 200 } },
+      capabilities: {
+        textLimit,
+        replies: true,
+        merge: true,
+        threads: true,
+        mentions: true,
+        moderation: true,
+        files: { maxBytes: 1e6, maxCount: 3, captionLimit: 200 },
+      },
       edit: (copy, post, attempt) => call('edit', { ...post, id: copy.id }, attempt),
-      delete: (copy, chat, attempt) => call('delete', { chat, id: copy.id }, attempt),
+      delete: (copy, chat, attempt) => call('delete', { chat, ...copy }, attempt),
+      createThread: (chat, name, attempt) => call('createThread', { chat, name }, attempt),
+      renameThread: (chat, thread, name, attempt) => call('renameThread', { chat, thread, name }, attempt),
+      describeChat: (chat, signal) => call('describeChat', { chat }, { signal }),
       react: (reaction, attempt) => call('react', reaction, attempt),
     };
   },

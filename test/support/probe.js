@@ -19,7 +19,12 @@ export async function startProbe(name = 'probe') {
     if (failure) return response.end(JSON.stringify({ failure }));
     call.id ??= `copy-${++serial}`;
     probe.done.push(call);
-    response.end(JSON.stringify({ result: call.method === 'send' ? { id: call.id } : true }));
+    const results = {
+      send: { id: call.id },
+      createThread: call.id,
+      describeChat: { title: probe.titles.get(call.chat) },
+    };
+    response.end(JSON.stringify({ result: results[call.method] ?? true }));
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
 
@@ -27,8 +32,10 @@ export async function startProbe(name = 'probe') {
     config: { type: PLUGIN, url: `http://127.0.0.1:${server.address().port}` },
     attempts: [],
     done: [],
-    /** By chat: a function from a call to `{ outcome, message, retryAfterMs }`, or to nothing. */
+    /** By chat: a function from a call to `{ outcome, message, retryAfterMs, extra }`, or to nothing. */
     faults: new Map(),
+    /** By chat: what `describeChat` answers. */
+    titles: new Map(),
     /** The calls that succeeded in a chat: each a Post with `method`, `id` and `attempt`. */
     calls: (chat, method = 'send') => probe.done.filter((call) => call.chat === chat && call.method === method),
     texts: (chat) => probe.calls(chat).map(({ text }) => text.text),

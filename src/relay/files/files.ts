@@ -11,7 +11,7 @@ import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
 import type { Attachment, Sender } from '../../contract/events.js';
 import type { FileRef } from '../delivery.js';
-import { Failure } from '../../contract/failure.js';
+import { errorCode, Failure, isFailure } from '../../contract/failure.js';
 
 const DAY_MS = 86_400_000;
 
@@ -23,6 +23,9 @@ export interface StoredFile {
 }
 
 export type FileRecord = StoredFile | { problem: string };
+export const REMOVED = 'it was removed';
+
+type Kept = Attachment & { record?: FileRecord };
 
 /** Files in transit, sealed on disk under their content hash, with an expiry and a quota. */
 export class Files {
@@ -38,15 +41,27 @@ export class Files {
     this.key = store.sealer.deriveKey('files');
   }
 
+  /** Stores a file that came with its `content`, ahead of the commit in which `take` records it. Others stay as they are. */
+  async keep({ content, ...file }: Attachment): Promise<Kept> {
+    if (!content) return file;
+    const record = await this.write(Readable.from([content])).catch((error: unknown) => {
+      if (isFailure(error) && error.outcome === 'refused') return { problem: error.message };
+      throw error;
+    });
+    return { ...file, size: content.length, record };
+  }
+
   /** Has a file fetched. Each source chat has a lane for that, so it starts at once and holds up no other chat. */
   take(
     tx: Transaction,
     from: string,
-    { ref, ...details }: Attachment,
+    { ref, record, ...details }: Kept,
     id = randomBytes(18).toString('base64url'),
   ): FileRef {
-    tx.append(`fetch:${from}`, { ...details, id, ref });
-    return { ...details, id };
+    const file = { ...details, id };
+    if (record) this.record(tx, file, record);
+    else tx.append(`fetch:${from}`, { ...file, ref });
+    return file;
   }
 
   /** The same for a sender's picture, once, where there is a public address to serve it from. */
@@ -59,15 +74,15 @@ export class Files {
 
   /** Takes a file off `/media`, also one that is still being fetched. */
   forget(tx: Transaction, file: FileRef): void {
-    this.record(tx, file, { problem: 'it was removed' });
+    this.record(tx, file, { problem: REMOVED });
   }
 
   checkSize(bytes: number): void {
     if (bytes > this.config.files.maxMegabytes * 2 ** 20) throw new Failure('refused', 'too large to relay');
   }
 
-  /** Throws a `refused` failure when the file is too large, or there is no space for it. */
-  async write(source: Readable, signal: AbortSignal): Promise<StoredFile> {
+  /** Throws a `refused` failure when the file is too large, or over the quota, and `retry` while the disk is full. */
+  async write(source: Readable, signal?: AbortSignal): Promise<StoredFile> {
     const draft = join(this.folder, `${randomUUID()}.part`);
     const digest = createHash('sha256');
     let size = 0;
@@ -87,6 +102,8 @@ export class Files {
       if (!existsSync(this.pathOf(stored))) await this.reserve(size);
       await rename(draft, this.pathOf(stored));
       return stored;
+    } catch (error) {
+      throw ['ENOSPC', 'EDQUOT'].includes(errorCode(error)) ? new Failure('retry', "the bridge's disk is full") : error;
     } finally {
       source.destroy();
       await rm(draft, { force: true });
@@ -113,11 +130,8 @@ export class Files {
 
   urlOf({ id, name }: FileRef): string | undefined {
     // The name is only for show, so it is kept to what survives any markup.
-    const shown =
-      name
-        .replace(/[^A-Za-z0-9.-]+/g, '-')
-        .replace(/^[.-]+|[.-]+$/g, '')
-        .slice(-80) || 'file';
+    const safe = name.replace(/[^A-Za-z0-9.-]+/g, '-').slice(-80);
+    const shown = /[A-Za-z0-9](?:.{0,78}[A-Za-z0-9])?/.exec(safe)?.[0] ?? 'file';
     return this.config.publicUrl && `${this.config.publicUrl}/media/${id}/${shown}`;
   }
 

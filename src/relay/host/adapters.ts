@@ -9,6 +9,8 @@ export interface Running {
   pace: boolean;
   /** Absent on Salty, which no reload replaces. */
   configured?: ConfiguredAdapter;
+  /** Whether this daemon is the one that listens for it. */
+  listens(): boolean;
   stop(): Promise<void>;
 }
 

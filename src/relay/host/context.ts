@@ -2,18 +2,29 @@ import { StoreError } from '../../store/errors.js';
 import { Lease } from '../../store/lease.js';
 import type { Transaction } from '../../store/transaction.js';
 import type { Accept, AdapterContext } from '../../contract/adapter.js';
-import type { Core } from '../core.js';
+import type { Logger } from 'pino';
+import type { Directory } from '../../rooms/directory.js';
+import type { Store } from '../../store/store.js';
+import type { Notices } from '../notices.js';
 import { Failure, NotReady } from '../../contract/failure.js';
-import type { AcceptOptions } from '../inbound/router.js';
+import type { AcceptOptions, Router } from '../inbound/router.js';
+
+export interface HostDeps {
+  store: Store;
+  directory: Directory;
+  router: Router;
+  notices: Notices;
+  log: Logger;
+}
 
 /** All that an adapter gets of the daemon. */
-export function createContext(core: Core, name: string, signal: AbortSignal): AdapterContext {
-  const { store, directory } = core;
+export function createContext(deps: HostDeps, name: string, signal: AbortSignal): AdapterContext {
+  const { store, directory, router, notices, log } = deps;
   return {
     name,
-    log: core.log.child({ adapter: name }),
+    log: log.child({ adapter: name }),
     signal,
-    accept: acceptFor(core, name, { refusable: true }),
+    accept: acceptFor(router, name, { refusable: true }),
     state: {
       get: <T>(key: string) => store.get<T>(stateKey(name, key)).catch(asFailure),
       async set(key, value, ttlMs) {
@@ -41,21 +52,22 @@ export function createContext(core: Core, name: string, signal: AbortSignal): Ad
       const lane = `unread:${name}:${chat}`;
       await store
         .begin()
+        .evenWhenFull()
         .op(['bury', lane, store.sealer.seal(`lane:${lane}`, item), cause])
         .commit()
         .catch(asFailure);
     },
-    commands: () => core.router.menu(),
+    commands: () => router.menu(),
     onChange(listener, until) {
       if (until.aborted) return;
       directory.events.on('change', listener);
       until.addEventListener('abort', () => directory.events.off('change', listener));
     },
-    warn: (problem) => core.notices.warn(name, problem),
+    warn: (problem) => notices.warn(name, problem),
   };
 }
 
-export function acceptFor({ router }: Core, name: string, options: AcceptOptions): Accept {
+export function acceptFor(router: Router, name: string, options: AcceptOptions): Accept {
   return (events, changes = {}) => {
     const state = (tx: Transaction): void => {
       for (const [key, value] of Object.entries(changes)) writeState(tx, stateKey(name, key), value);

@@ -1,23 +1,24 @@
 import { isDeepStrictEqual } from 'node:util';
 import { UserError } from '../../config/user-error.js';
 import type { Adapter, AdapterContext } from '../../contract/adapter.js';
-import type { Running } from './adapters.js';
+import type { Adapters, Running } from './adapters.js';
 import type { ConfiguredAdapter } from './load.js';
-import { createContext } from './context.js';
-import type { Core } from '../core.js';
+import { createContext, type HostDeps } from './context.js';
 import { describeError, errorCode } from '../../contract/failure.js';
 import { recordHealth, type AdapterHealth } from './health.js';
-import { keepListening } from './listener.js';
+import { Listener } from './listener.js';
+
+type Deps = HostDeps & { adapters: Adapters };
 
 /** Starts and stops the adapters. */
 export class Host {
-  constructor(private readonly core: Core) {}
+  constructor(private readonly deps: Deps) {}
 
   /** Adds an adapter that is part of the daemon itself. */
   async addBuiltIn(name: string, create: (context: AdapterContext) => Promise<Adapter>): Promise<void> {
     const controller = new AbortController();
     try {
-      const adapter = await create(createContext(this.core, name, controller.signal));
+      const adapter = await create(createContext(this.deps, name, controller.signal));
       this.run({ name, adapter, pace: true }, controller);
     } catch (error) {
       controller.abort();
@@ -27,23 +28,23 @@ export class Host {
 
   /** Starts, replaces and stops adapters to match the configuration. Those whose settings are the same carry on. */
   async configure(wanted: ConfiguredAdapter[]): Promise<void> {
-    const outdated = [...this.core.adapters.values()].filter(
+    const outdated = [...this.deps.adapters.values()].filter(
       ({ configured }) => configured && !wanted.some((adapter) => isDeepStrictEqual(adapter, configured)),
     );
-    for (const { name } of outdated) this.core.adapters.delete(name);
-    for (const configured of wanted.filter(({ name }) => !this.core.adapters.has(name))) this.create(configured);
+    for (const { name } of outdated) this.deps.adapters.delete(name);
+    for (const configured of wanted.filter(({ name }) => !this.deps.adapters.has(name))) this.create(configured);
     await Promise.all(outdated.map((instance) => instance.stop()));
   }
 
   async stop(): Promise<void> {
-    await Promise.all([...this.core.adapters.values()].map((instance) => instance.stop()));
+    await Promise.all([...this.deps.adapters.values()].map((instance) => instance.stop()));
   }
 
   private create(configured: ConfiguredAdapter): void {
     const { name, plugin, settings, pace } = configured;
     const controller = new AbortController();
     try {
-      const adapter = plugin.create(settings, createContext(this.core, name, controller.signal));
+      const adapter = plugin.create(settings, createContext(this.deps, name, controller.signal));
       if (typeof adapter?.send !== 'function' || !(adapter.capabilities?.textLimit > 0)) {
         throw new UserError('it needs a send function and capabilities.textLimit');
       }
@@ -52,25 +53,26 @@ export class Host {
     } catch (error) {
       controller.abort();
       const cause = error instanceof UserError ? error.message : errorCode(error);
-      this.core.log.error({ adapter: name, ...describeError(error) }, 'an adapter threw');
-      this.core.notices.warn(name, `The adapter could not be created (${cause}). Its messages are held.`);
+      this.deps.log.error({ adapter: name, ...describeError(error) }, 'an adapter threw');
+      this.deps.notices.warn(name, `The adapter could not be created (${cause}). Its messages are held.`);
       this.report(name, 'stopped');
     }
   }
 
   private report(name: string, state: AdapterHealth['state']): void {
-    const tx = this.core.store.begin();
+    const tx = this.deps.store.begin();
     recordHealth(tx, name, { state });
     tx.commit().catch(() => {});
   }
 
-  private run(instance: Omit<Running, 'stop'>, controller: AbortController): void {
+  private run(instance: Omit<Running, 'stop' | 'listens'>, controller: AbortController): void {
     const { name, adapter } = instance;
-    const listening = adapter.listen && keepListening(this.core, name, adapter, controller.signal);
+    const listener = adapter.listen && new Listener(this.deps, name, adapter);
+    const listening = listener?.run(controller.signal);
     const stop = async (): Promise<void> => {
       controller.abort();
       await listening;
     };
-    this.core.adapters.set(name, { ...instance, stop });
+    this.deps.adapters.set(name, { ...instance, stop, listens: () => listener?.active ?? false });
   }
 }

@@ -23,6 +23,9 @@ export function loadAdapters(config: Config): Promise<ConfiguredAdapter[]> {
     const path = `adapters.${name}`;
     const plugin = await loadPlugin(given.type ?? name, config.folder, path);
     const settings = checkSettings({ ...plugin.settings, ...ADAPTER }, given, path, config.env);
+    const mistake = await plugin.checkSettings?.(settings);
+    if (mistake) throw new UserError(`${path}.${mistake}`);
+    if (plugin.normaliseId) respell(config, name, plugin);
     const adapter = { name, plugin, settings, pace: given.pace };
     for (const [room, { members }] of Object.entries(config.rooms)) {
       for (const [index, { chat }] of members.entries()) {
@@ -33,6 +36,19 @@ export function loadAdapters(config: Config): Promise<ConfiguredAdapter[]> {
     return adapter;
   });
   return Promise.all(loading);
+}
+
+/** Brings an adapter's ids in the configuration into the spelling that its events have. */
+function respell(config: Config, name: string, plugin: AdapterPlugin): void {
+  const spell = (text: string): string => {
+    const [adapter, id] = splitChat(text);
+    return adapter === name ? `${name}:${plugin.normaliseId?.(id)}` : text;
+  };
+  for (const { members, ignore } of Object.values(config.rooms)) {
+    for (const member of members) member.chat = spell(member.chat);
+    ignore.users = ignore.users.map(spell);
+  }
+  config.permissions = Object.fromEntries(Object.entries(config.permissions).map(([id, level]) => [spell(id), level]));
 }
 
 export function problemWithChat({ name, plugin, settings }: ConfiguredAdapter, chat: string): string | undefined {

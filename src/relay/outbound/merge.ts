@@ -18,7 +18,7 @@ export async function sendMerged(courier: Courier): Promise<boolean> {
   if (courier.batch === undefined ? !isBehind(courier) : courier.batch < 2) return false;
   let merged: MergedLine[] = [];
   let count = 0;
-  for (const job of await turn.peek(courier.batch ?? MAX_BATCH)) {
+  for await (const { job } of turn.peek(courier.batch ?? MAX_BATCH)) {
     const next = await absorb(courier, merged, job);
     if (!next || !courier.fits(mergedPost(courier, next))) break;
     merged = next;

@@ -31,6 +31,6 @@ export class Pacer {
     const ttl = Math.ceil(retryAfterMs);
     if (!bucket || !(ttl > 0)) return;
     this.blocked.set(`${name}:${bucket}`, true, { ttl });
-    await this.store.begin().evenWhenFull().call('SET', `blocked:${name}:${bucket}`, 1, 'PX', ttl).commit();
+    await this.store.begin().evenWhenFull().call('SET', `blocked:${name}:${bucket}`, ttl, 'PX', ttl).commit();
   }
 }

@@ -1,0 +1,31 @@
+import { splitChat } from '../../config/names.js';
+import { isFailure } from '../../contract/failure.js';
+import type { LaneRules } from '../../lanes/worker.js';
+import type { Delivery } from '../delivery.js';
+import type { Adapters } from '../host/adapters.js';
+
+/** How far down a lane a trial looks for its overtaker. */
+const LOOK_AHEAD = 500;
+
+/** What the lanes need to know about chats. */
+export function chatLaneRules(adapters: Adapters): LaneRules<Delivery> {
+  return {
+    isHere(chat) {
+      const running = adapters.get(splitChat(chat)[0]);
+      return !running?.adapter.capabilities.sendsOnListener || running.listens();
+    },
+
+    async overtaker(turn, error) {
+      // An inbox cannot read what it is sent, so its outage is never about one message.
+      if (turn.subject.startsWith('salty:') && isFailure(error) && error.outcome === 'unknown') return undefined;
+      let inHand = turn.progress<{ batch?: number }>()?.batch ?? 1;
+      const candidates: string[] = [];
+      for await (const { id, job } of turn.peek(LOOK_AHEAD)) {
+        // An edit or a delete may be about what is stuck, and would pass without a call.
+        if (inHand-- <= 0 && job.kind === 'message') candidates.push(id);
+        if (candidates.length > Number(turn.state.trials ?? 0)) return id;
+      }
+      return undefined;
+    },
+  };
+}
