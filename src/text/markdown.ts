@@ -1,3 +1,3 @@
 // Markdown as people write it in a chat, with `++underline++` and `||spoiler||`.
-export { parseMarkdown } from './markdown-parse.js';
-export { renderMarkdown } from './markdown-render.js';
+export { parseMarkdown } from './markdown/parse.js';
+export { renderMarkdown } from './markdown/render.js';

@@ -1,7 +1,7 @@
-import type { RichText } from './rich-text.js';
-import { JOINER, spanTree, type Block, type Inline } from './span-tree.js';
-import { escapePieces, isWord, type Piece } from './markdown-escape.js';
-import { MARKERS } from './markdown-syntax.js';
+import type { RichText } from '../rich-text.js';
+import { JOINER, spanTree, type Block, type Inline } from '../span-tree.js';
+import { escapePieces, isWord, type Piece } from './escape.js';
+import { MARKERS } from './syntax.js';
 
 export function renderMarkdown(text: RichText): string {
   return spanTree(text).map(renderBlock).join('\n');

@@ -1,5 +1,5 @@
 // Many Salty clients show the raw text, so a character gets a backslash only where a parser would misread it.
-import { ASCII_PUNCTUATION, BARE_URL } from './markdown-syntax.js';
+import { ASCII_PUNCTUATION, BARE_URL } from './syntax.js';
 
 /** `text` is literal, and so is `label`, whose unpaired brackets would end a link. The rest is markup. */
 export interface Piece {

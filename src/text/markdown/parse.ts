@@ -1,8 +1,8 @@
 import type { StateInline, Token } from 'markdown-it';
-import { lazyParser } from './markdown-it.js';
-import { isSafeUrl, join, plain, styled, type RichText, type Span } from './rich-text.js';
-import { JOINER, type Mark } from './span-tree.js';
-import { ASCII_PUNCTUATION, BARE_URL, MARKERS } from './markdown-syntax.js';
+import { lazyParser } from './library.js';
+import { isSafeUrl, join, plain, styled, type RichText, type Span } from '../rich-text.js';
+import { JOINER, type Mark } from '../span-tree.js';
+import { ASCII_PUNCTUATION, BARE_URL, MARKERS } from './syntax.js';
 
 const QUOTE = /^>( |$)/;
 const FENCE = /^(`{3,}) *([\w+#.-]*) *$/;

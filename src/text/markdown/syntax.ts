@@ -1,4 +1,4 @@
-import type { Mark } from './span-tree.js';
+import type { Mark } from '../span-tree.js';
 
 export const MARKERS: Record<Mark, string> = { bold: '**', italic: '*', underline: '++', strike: '~~', spoiler: '||' };
 
