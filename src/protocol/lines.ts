@@ -15,6 +15,8 @@ export interface Line {
 const LINE_SEPARATOR = '\u2028';
 const ANY_LINE_BREAK = /\r\n|[\n\v\f\r\u0085\u2029]/g;
 const LINE_START = /^(\d\S{18,63})[ \t]+\(([^()\t]*)\)(?: *\t| +|$)/;
+/** Such as `#typing` or `# read: 1`. */
+const EVENT = /^# ?[a-z][\w-]*(?::|$)/;
 const TIME = /^(\d{4}-\d\d-\d\d)T((?:[01]\d|2[0-3]):\d\d):([0-5]\d|60)(\.\d+)?(Z|[+-]\d\d:\d\d)$/;
 
 /** Every kind of line break becomes U+2028, so that `text` can start neither a message nor an event. */
@@ -27,23 +29,26 @@ export function parseLines(plaintext: Uint8Array | string): Line[] {
   const bytes = toBuffer(plaintext);
   if (!isUtf8(bytes)) throw new ProtocolError('malformed', 'The message is not valid UTF-8.');
 
-  const lines: Line[] = [];
-  let blankRows = 0;
+  const messages: { line: Line; rows: string[] }[] = [];
   for (const row of new TextDecoder().decode(bytes).split(/\r\n?|\n/)) {
-    if (row.startsWith('#')) continue;
-    if (row === '') {
-      blankRows++;
-      continue;
-    }
     const line = parseLine(row);
-    const previous = lines.at(-1);
-    if (line) lines.push(line);
-    // Some clients leave newlines in the text as they are.
-    else if (previous) previous.text += '\n'.repeat(blankRows + 1) + row;
-    else throw new ProtocolError('malformed', 'The message does not start with a time and a (sender).');
-    blankRows = 0;
+    const previous = messages.at(-1);
+    if (line) messages.push({ line, rows: [] });
+    else if (previous) previous.rows.push(row);
+    else if (row !== '' && !row.startsWith('#')) {
+      throw new ProtocolError('malformed', 'The message does not start with a time and a (sender).');
+    }
   }
-  return lines.map((line) => ({ ...line, text: line.text.replaceAll(LINE_SEPARATOR, '\n') }));
+  return messages.map(({ line, rows }) => ({
+    ...line,
+    text: [line.text, ...furtherText(rows)].join('\n').replaceAll(LINE_SEPARATOR, '\n'),
+  }));
+}
+
+/** Some clients leave newlines in the text as they are. The rows after a line are text, unless all of them are events. */
+function furtherText(rows: string[]): string[] {
+  if (rows.every((row) => row === '' || EVENT.test(row))) return [];
+  return rows.slice(0, rows.findLastIndex((row) => row !== '') + 1);
 }
 
 /** RFC 3339, in UTC and whole seconds. */
@@ -52,7 +57,8 @@ export function formatTime(time: number): string {
 }
 
 function parseLine(row: string): Line | undefined {
-  const [start = '', stamp = '', claim = ''] = LINE_START.exec(row) ?? [];
+  const [start, stamp = '', claim = ''] = LINE_START.exec(row) ?? [];
+  if (!start) return undefined;
   const time = parseTime(stamp);
   if (Number.isNaN(time)) return undefined;
   const sender = claim.trim().toLowerCase();

@@ -1,4 +1,4 @@
-import { plain, type RichText } from './rich-text.js';
+import { isSafeUrl, plain, type RichText } from './rich-text.js';
 import { spanTree, type Block, type Inline } from './span-tree.js';
 
 /** The styles that change what a text means, or where its lines break. */
@@ -20,6 +20,7 @@ function writeInline(node: Inline): string {
   if (node.style === 'code') return node.text;
   const inner = node.children.map(writeInline).join('');
   if (node.style !== 'link') return node.style === 'spoiler' ? `[spoiler: ${inner}]` : `~${inner}~`;
+  // A mention is a link that no reader could open.
   const target = node.url.replace(/^mailto:/i, '');
-  return node.url.startsWith('mention:') || target === inner ? inner : `${inner} (${target})`;
+  return isSafeUrl(node.url) && target !== inner ? `${inner} (${target})` : inner;
 }

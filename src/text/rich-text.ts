@@ -14,6 +14,9 @@ export interface RichText {
 type WithoutRange<S> = S extends Span ? Omit<S, 'start' | 'end'> : never;
 export type Style = WithoutRange<Span>;
 
+/** A longer text is not searched for markup, and stays as it is. */
+export const MAX_MARKUP_LENGTH = 150_000;
+
 export function plain(text: string): RichText {
   return { text, spans: [] };
 }
@@ -70,6 +73,7 @@ export function slice({ text, spans }: RichText, from: number, to: number = text
   return {
     text: text.slice(from, end),
     spans: spans
+      .filter((span) => span.start < end && span.end > from)
       .map((span) => ({ ...span, start: Math.max(span.start, from) - from, end: Math.min(span.end, end) - from }))
       .filter((span) => span.start < span.end),
   };
@@ -79,7 +83,8 @@ const graphemes = new Intl.Segmenter();
 
 /** The last place at or before `index` that is between two characters, as a reader counts them. */
 export function characterBoundary(text: string, index: number): number {
-  const start = graphemes.segment(text).containing(index)?.index ?? text.length;
+  // The segmenter copies its input, and what follows the next code point has no bearing.
+  const start = graphemes.segment(text.slice(0, index + 2)).containing(index)?.index ?? text.length;
   if (start > 0) return start;
   // One "character" of endless combining marks still has to be cut somewhere.
   return (text.codePointAt(index - 1) ?? 0) > 0xffff ? index - 1 : index;

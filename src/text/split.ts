@@ -1,49 +1,73 @@
-import { characterBoundary, plain, slice, type RichText } from './rich-text.js';
+import { characterBoundary, slice, type RichText, type Span } from './rich-text.js';
 
 /** The best places to cut after, best first. */
 const BREAKS = ['\n\n', '\n', '. ', ' '];
 const KEPT_WHOLE = new Set(['pre', 'code', 'link']);
+const DECORATION = new Set(['bold', 'italic', 'underline']);
+
+type Fits = (part: RichText) => boolean;
 
 /**
  * Cuts a text into parts that each fit. `fits` is told the part's index, and holds for no more than `limit`
- * characters. A style that crosses a cut goes on in the next part.
+ * characters. A style that crosses a cut goes on in the next part, unless its markup would crowd out the text.
  */
 export function split(whole: RichText, limit: number, fits: (part: RichText, index: number) => boolean): RichText[] {
+  if (whole.text === '' || (whole.text.length <= limit && fits(whole, 0))) return [whole];
+  const rich = without(whole, (span) => isCostlyLink(whole.text, span, limit, (part) => fits(part, 1)));
   const parts: RichText[] = [];
-  let rest = whole;
-  while (rest.text !== '' && !fits(rest, parts.length)) {
+  for (let from = 0; from < rich.text.length; from += parts.at(-1)!.text.length) {
     const index = parts.length;
-    let source = rest;
-    let most = longestFit(source, limit, (part) => fits(part, index));
-    if (most < 2) {
-      // The styles alone are too long, as with an enormous link.
-      source = plain(rest.text.slice(0, rest.spans[0]?.end));
-      most = Math.max(
-        2,
-        longestFit(source, limit, (part) => fits(part, index)),
-      );
-    }
+    // Enough for this part, and to see whether a block that starts in it fits the next.
+    const ahead = slice(rich, from, from + 2 * limit + 1);
+    const { source, most } = affordable(ahead, limit, (part) => fits(part, index));
     const preferred = bestCut(source, most, (part) => fits(part, index + 1));
     // Markup is not always shorter for a shorter text.
     const cut = fits(slice(source, 0, preferred), index) ? preferred : characterBoundary(source.text, most);
     parts.push(slice(source, 0, cut));
-    rest = slice(rest, cut);
   }
   // The networks refuse a post of nothing but white space.
-  return [...parts, rest].filter(({ text }, index) => text.trim() !== '' || index === 0);
+  return parts.filter(({ text }, index) => text.trim() !== '' || index === 0);
 }
 
-function longestFit(text: RichText, limit: number, fits: (part: RichText) => boolean): number {
-  let [low, high] = [0, Math.min(limit, text.text.length)];
+/** A long URL, beside which there is room for neither the whole label nor half a part of it. */
+function isCostlyLink(text: string, span: Span, limit: number, fits: Fits): boolean {
+  if (span.style !== 'link' || span.url.length < limit / 4) return false;
+  return !fits(slice({ text, spans: [span] }, span.start, Math.min(span.end, span.start + Math.ceil(limit / 2))));
+}
+
+/** The text with the styles that leave room for it, and how much of that fits. */
+function affordable(rich: RichText, limit: number, fits: Fits): { source: RichText; most: number } {
+  const measure = (source: RichText): { source: RichText; most: number } => ({
+    source,
+    most: longestFit(source, limit, fits),
+  });
+  let best = measure(rich);
+  if (best.most < Math.min(limit / 8, rich.text.length)) {
+    const undecorated = measure(without(rich, ({ style }) => DECORATION.has(style)));
+    if (undecorated.most > 4 * best.most) best = undecorated;
+  }
+  if (best.most >= Math.min(2, rich.text.length)) return best;
+  const { source, most } = measure(without(best.source, ({ style, start }) => start < 2 && style !== 'spoiler'));
+  return { source, most: Math.max(most, 2) };
+}
+
+/** Searches upwards first, so that the work is in proportion to what fits. */
+function longestFit(rich: RichText, limit: number, fits: Fits): number {
+  let [low, high] = [0, Math.min(limit, rich.text.length)];
+  let overshot = false;
   while (low < high) {
-    const middle = Math.ceil((low + high) / 2);
-    if (fits(slice(text, 0, middle))) low = middle;
-    else high = middle - 1;
+    const length: number = overshot ? Math.ceil((low + high) / 2) : Math.min(high, Math.max(4 * low, 32));
+    if (fits(slice(rich, 0, length))) low = length;
+    else [high, overshot] = [length - 1, true];
   }
   return low;
 }
 
-function bestCut(rich: RichText, most: number, fitsNext: (part: RichText) => boolean): number {
+function without({ text, spans }: RichText, dropped: (span: Span) => boolean): RichText {
+  return { text, spans: spans.filter((span) => !dropped(span)) };
+}
+
+function bestCut(rich: RichText, most: number, fitsNext: Fits): number {
   const { text, spans } = rich;
   if (most >= text.length) return text.length;
   const start = text.slice(0, most);

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import markdownIt from 'markdown-it';
 import { describe, expect, test } from 'vitest';
 import { concat, link, plain, styled } from '../../src/text/rich-text.ts';
-import { parseMarkdown, renderMarkdown } from '../../src/text/markdown.ts';
+import { escapeMarkdown, parseMarkdown, renderMarkdown } from '../../src/text/markdown.ts';
 import { richText, styledCharacters } from '../support/rich-text.js';
 
 const URL = 'https://example.org/a_b_c';
@@ -14,6 +14,10 @@ function expectSame(actual, expected) {
 test.each([
   `a_b (Discord): v1.2-rc (ok)! ${URL}`,
   '[ops] hello',
+  '¯\\_(ツ)_/¯',
+  '6*7*8 cm, 2**3**4, a||b||c, я*ты*он',
+  '__init__.py and pkg/__main__.py',
+  'def __init__(self): self.__dict__',
   'https://example.org/_a_/*b*/~~c~~ and https://example.org/watch?v=a_',
   'a  \n\n\n    indented\n\tb ',
   '- a\n* b\n+ c\n7. d',
@@ -40,6 +44,8 @@ test.each([
   [`[a\\]](${URL})`, link('a]', URL)],
   [`**${URL}**`, styled('bold', URL)],
   ['a**\u2060(b)**', concat('a', styled('bold', '(b)'))],
+  ['un**\u2060real\u2060**ly', concat('un', styled('bold', 'real'), 'ly')],
+  ['这是**重点**内容', concat('这是', styled('bold', '重点'), '内容')],
   ['\\*a\\* \\|\\|b\\|\\|', '*a* ||b||'],
   [`[a]\\(${URL})`, `[a](${URL})`],
   [`\\[a]: ${URL}`, `[a]: ${URL}`],
@@ -76,6 +82,7 @@ describe('writing', () => {
     [styled('bold', ' a\nb '), ' **a**\n**b** '],
     [concat(styled('bold', 'https://example'), '.org/a_b'), '**https://example.org/a_b**'],
     [link(URL, URL), URL],
+    [styled({ style: 'link', url: 'mention:1' }, '@sam'), '@sam'],
     [concat('wow!', link('a', 'https://example.org/a)b')), 'wow\\![a](https://example.org/a\\)b)'],
     [styled('spoiler', styled('pre', 'a\nb')), '||`a`||\n||`b`||'],
     [concat('a', styled('pre', 'b'), 'c'), 'a\n```\nb\n```\nc'],
@@ -83,10 +90,15 @@ describe('writing', () => {
 
   test('literal text is no style, heading or link to a standard Markdown client', () => {
     const standard = markdownIt();
+    // Markers inside a word, and the shrug, are left for the many clients that show the raw text.
+    const leftAlone = /[\p{L}\d][*~]+[\p{L}\d]|__[.(]|[./]__|ツ/u;
     fc.assert(
-      fc.property(richText(), ({ text }) => {
-        expect(standard.render(renderMarkdown(plain(text)))).not.toMatch(/<(em|strong|s|h\d|a|img|blockquote)\b/);
-      }),
+      fc.property(
+        richText().filter(({ text }) => !leftAlone.test(text)),
+        ({ text }) => {
+          expect(standard.render(renderMarkdown(plain(text)))).not.toMatch(/<(em|strong|s|h\d|a|img|blockquote)\b/);
+        },
+      ),
       { seed: 1, numRuns: 3000 },
     );
   });
@@ -98,6 +110,25 @@ describe('there and back', () => {
       fc.property(richText(), (text) => expectSame(parseMarkdown(renderMarkdown(text)), text)),
       { seed: 2, numRuns: 3000 },
     );
+  });
+
+  test('an escaped value is literal inside a style', () => {
+    fc.assert(
+      fc.property(richText({ extraTokens: [URL] }), ({ text }) => {
+        expectSame(parseMarkdown(`**a ${escapeMarkdown(text)} b**`), styled('bold', `a ${text} b`));
+      }),
+      { seed: 4, numRuns: 300 },
+    );
+  });
+
+  test('a fence that is followed by 100,000 spaces and a sign is text', () => {
+    const source = `\`\`\`${' '.repeat(100_000)}!`;
+    expect(parseMarkdown(source)).toEqual(plain(source));
+  });
+
+  test('markup past the size limit is not read', () => {
+    const source = '**a** '.repeat(30_000);
+    expect(parseMarkdown(source)).toEqual(plain(source));
   });
 
   test('URLs among random rich text stay whole', () => {

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parseMarkup, renderMarkup } from '../../adapters/discord/markup.ts';
-import { concat, plain, styled } from '../../src/text/rich-text.ts';
+import { concat, link, plain, styled } from '../../src/text/rich-text.ts';
 import { split } from '../../src/text/split.ts';
 import { parseMarkdown, renderMarkdown } from '../../src/text/markdown.ts';
 import { richText, styledCharacters } from '../support/rich-text.js';
@@ -65,4 +65,43 @@ test('a link too long for any post gives way, and its text arrives', () => {
   const text = concat(styled({ style: 'link', url: 'x'.repeat(500) }, 'here'), ' and more');
   const parts = split(text, 50, ({ text, spans }) => text.length + (spans[0]?.url.length ?? 0) <= 50);
   expect(parts.map((part) => part.text).join('')).toBe('here and more');
+});
+
+const forDiscord = (text) => split(text, 2000, (part) => renderMarkup(part).length <= 2000);
+const urlOf = (length) => 'https://a.test/'.padEnd(length, 'x');
+
+test.each([1200, 1970, 1995])('4,000 characters under a link with a URL of %i make a handful of posts', (length) => {
+  const words = 'word '.repeat(800);
+  const parts = forDiscord(concat('see ', styled('spoiler', link(words, urlOf(length)))));
+  expect(parts).toHaveLength(3);
+  expect(parts.flatMap(visible)).toEqual(visible(concat('see ', styled('spoiler', words))));
+});
+
+test('many links with long URLs and short labels are all kept', () => {
+  const parts = forDiscord(concat(...Array(20).fill(concat(styled('bold', link('log', urlOf(900))), ' '))));
+  expect(parts.flatMap(({ spans }) => spans.map(({ style }) => style))).toEqual(
+    Array(20).fill(['bold', 'link']).flat(),
+  );
+});
+
+test('decoration gives way when its markup would crowd out the text', () => {
+  const decorated = styled('bold', styled('italic', styled('underline', 'a')));
+  const parts = split(
+    concat(...Array(600).fill(concat(decorated, 'b'))),
+    400,
+    ({ text, spans }) => text.length + 7 * spans.length <= 400,
+  );
+  expect(parts.map(({ text }) => text.length)).toEqual([400, 400, 400]);
+});
+
+test('ten times the text is measured about ten times as much', () => {
+  const measured = (length) => {
+    let sum = 0;
+    split(plain('word '.repeat(length / 5)), 100, ({ text }) => {
+      sum += text.length;
+      return text.length <= 100;
+    });
+    return sum;
+  };
+  expect(measured(50_000) / measured(5000)).toBeLessThan(11);
 });

@@ -1,5 +1,5 @@
 // Many Salty clients show the raw text, so a character gets a backslash only where a parser would misread it.
-import { ASCII_PUNCTUATION, BARE_URL } from './syntax.js';
+import { ASCII_PUNCTUATION, isInsideWord, VERBATIM } from './syntax.js';
 
 /** `text` is literal, and so is `label`, whose unpaired brackets would end a link. The rest is markup. */
 export interface Piece {
@@ -14,7 +14,7 @@ interface Suspect {
   after: string;
 }
 
-const SUSPECTS = new RegExp(`${BARE_URL.source}|([*_~+|\`])\\1*|[\\\\[\\]!]|(?<=\\])\\(`, 'gu');
+const SUSPECTS = new RegExp(`${VERBATIM.source}|([*_~+|\`])\\1*|[\\\\[\\]!]|(?<=\\])\\(`, 'gu');
 const LINE_START = /(?<=^|\n) {0,3}(?:(?:[-+*]|\d{1,9}[.)])[ \t]+){0,3}/;
 const BLOCK_OPENER = />|#{1,6}(?:\s|$)|```|~~~|\[[^[\]\n]+\]:\s*\S+[ \t]*(?:["'(\n]|$)/;
 const HEADING_UNDERLINE = /(?<=[^\n]\n) {0,3}(?=(?:-+|=+)[ \t]*(?:\n|$))/;
@@ -25,6 +25,11 @@ const WORD = { first: /^[^\s\p{P}\p{S}]/u, last: /[^\s\p{P}\p{S}]$/u };
 /** Whether that end of the text is neither white space nor punctuation. */
 export function isWord(text: string | undefined, end: 'first' | 'last'): boolean {
   return WORD[end].test(end === 'last' ? (text ?? '').slice(-2) : (text ?? ''));
+}
+
+/** Makes a value literal wherever it is put in Markdown, except in code. For parsers, not for people to read. */
+export function escapeMarkdown(value: string): string {
+  return value.replace(new RegExp(ASCII_PUNCTUATION, 'g'), '\\$&');
 }
 
 export function escapePieces(pieces: Piece[]): string {
@@ -78,7 +83,7 @@ function isMisread(found: Suspect, { kind }: Piece, paired: Set<string>): boolea
 /** CommonMark's rules for what a run of marker characters can do. */
 function roles({ run, before, after }: Suspect): { opens: boolean; closes: boolean } {
   if (run.startsWith('`')) return { opens: true, closes: true };
-  if (run.length === 1 && '~+|'.includes(run)) return { opens: false, closes: false };
+  if ((run.length === 1 && '~+|'.includes(run)) || isInsideWord(before, after)) return { opens: false, closes: false };
   const [wordBefore, wordAfter] = [isWord(before, 'last'), isWord(after, 'first')];
   const opens = /^\S/.test(after) && (wordAfter || !wordBefore);
   const closes = /\S$/.test(before) && (wordBefore || !wordAfter);

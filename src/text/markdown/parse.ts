@@ -1,14 +1,14 @@
 import type { StateInline, Token } from 'markdown-it';
 import { lazyParser } from './library.js';
-import { isSafeUrl, join, plain, styled, type RichText, type Span } from '../rich-text.js';
+import { isSafeUrl, join, MAX_MARKUP_LENGTH, plain, styled, type RichText, type Span } from '../rich-text.js';
 import { JOINER, type Mark } from '../span-tree.js';
-import { ASCII_PUNCTUATION, BARE_URL, MARKERS } from './syntax.js';
+import { ASCII_PUNCTUATION, isInsideWord, MARKERS, VERBATIM } from './syntax.js';
 
 const QUOTE = /^>( |$)/;
-const FENCE = /^(`{3,}) *([\w+#.-]*) *$/;
-const SHRUG = /¯\\_\(ツ\)_\/¯/;
+const FENCE = /^(`{3,}) *(?:([\w+#.-]+) *)?$/;
+const MARKER_RUN = /\*+|_+|~+|\++|\|+/y;
 const LITERAL = new RegExp(
-  `${BARE_URL.source}|${SHRUG.source}|\\\\(?!${ASCII_PUNCTUATION.source})|[^\\\\*_~+|\`[\\]][^\\\\*_~+|\`[\\]h¯]*`,
+  `${VERBATIM.source}|\\\\(?!${ASCII_PUNCTUATION.source})|[^\\\\*_~+|\`[\\]][^\\\\*_~+|\`[\\]h¯]*`,
   'uy',
 );
 const TAGS: Record<string, Mark> = { strong: 'bold', em: 'italic', s: 'strike', u: 'underline', spoiler: 'spoiler' };
@@ -23,11 +23,13 @@ const parser = lazyParser('zero', (markdown) => {
   markdown.normalizeLink = (url) => url;
   markdown.validateLink = isSafeUrl;
   markdown.inline.ruler.at('text', readLiteral);
+  markdown.inline.ruler.after('text', 'word', readMarkerInWord);
   markdown.inline.ruler.before('emphasis', 'extra', readExtraMarker);
   markdown.inline.ruler2.before('emphasis', 'extra', tagExtraMarkers);
 });
 
 export function parseMarkdown(source: string): RichText {
+  if (source.length > MAX_MARKUP_LENGTH) return plain(source);
   return readBlocks(source.split(/\r\n?|\n/), false);
 }
 
@@ -72,8 +74,10 @@ function readInline(source: string): RichText {
   let text = '';
   const spans: Span[] = [];
   const open: { tag: string; start: number; url: string }[] = [];
+  const depths = new Map<string, number>();
   for (const token of tokens) {
     const start = text.length;
+    depths.set(token.tag, (depths.get(token.tag) ?? 0) + token.nesting);
     if (token.nesting === 1) {
       const url = String(token.attrGet('href') ?? '');
       // `handlers[0]()` is a link without a target to the parser.
@@ -85,9 +89,7 @@ function readInline(source: string): RichText {
       if (url !== '' && from === start) text += url;
       if (url !== '') spans.push({ style: 'link', url, start: from, end: text.length });
       const style = TAGS[tag];
-      if (style && from < start && !open.some((outer) => outer.tag === tag)) {
-        spans.push({ style, start: from, end: start });
-      }
+      if (style && from < start && depths.get(tag) === 0) spans.push({ style, start: from, end: start });
     } else if (token.type === 'code_inline') {
       text += token.content;
       spans.push({ style: 'code', start, end: text.length });
@@ -104,6 +106,19 @@ function readLiteral(state: StateInline, silent: boolean): boolean {
   if (!LITERAL.test(state.src)) return false;
   const end = Math.min(LITERAL.lastIndex, state.posMax);
   if (!silent) state.pending += state.src.slice(state.pos, end);
+  state.pos = end;
+  return true;
+}
+
+function readMarkerInWord(state: StateInline, silent: boolean): boolean {
+  const { src, pos } = state;
+  // The rules for markers take one character at a time when silent, and a long run must not be measured at each.
+  if (src[pos - 1] === src[pos]) return false;
+  MARKER_RUN.lastIndex = pos;
+  const run = MARKER_RUN.exec(src)?.[0] ?? '';
+  const end = pos + run.length;
+  if (!run || !isInsideWord(src.slice(Math.max(pos - 2, 0), pos), src.slice(end, end + 2))) return false;
+  if (!silent) state.pending += run;
   state.pos = end;
   return true;
 }

@@ -1,10 +1,12 @@
-import type { RichText } from '../rich-text.js';
+import { isSafeUrl, type RichText } from '../rich-text.js';
 import { JOINER, spanTree, type Block, type Inline } from '../span-tree.js';
 import { escapePieces, isWord, type Piece } from './escape.js';
-import { MARKERS } from './syntax.js';
+import { isInsideWord, MARKERS } from './syntax.js';
 
-export function renderMarkdown(text: RichText): string {
-  return spanTree(text).map(renderBlock).join('\n');
+export function renderMarkdown({ text, spans }: RichText): string {
+  // A mention is a link that no reader could open.
+  const shown = spans.filter((span) => span.style !== 'link' || isSafeUrl(span.url));
+  return spanTree({ text, spans: shown }).map(renderBlock).join('\n');
 }
 
 function renderBlock(block: Block): string {
@@ -38,7 +40,8 @@ function flatten(node: Inline, inLink: boolean): Piece[] {
 
 /**
  * Markdown ignores a marker that has a letter outside and punctuation inside, as in `a**(b)**`, and reads markers
- * that touch as one. The joiner counts as a letter, which settles both.
+ * that touch as one. Ours also ignores one inside a word. The joiner settles all three: it is neither punctuation nor
+ * a letter.
  */
 function addJoiners(pieces: Piece[]): Piece[] {
   const isStars = (piece?: Piece): boolean =>
@@ -49,8 +52,10 @@ function addJoiners(pieces: Piece[]): Piece[] {
     const [outside, inside] = kind === 'open' ? (['last', 'first'] as const) : (['first', 'last'] as const);
     const padded: Piece[] = [];
     for (const [i, piece] of row.entries()) {
+      const [outer = '', inner = ''] = [padded.at(-1)?.value, row[i + 1]?.value];
+      const [before, after] = kind === 'open' ? [outer, inner] : [inner, outer];
       const ignored =
-        piece.kind === kind && isWord(padded.at(-1)?.value, outside) && !isWord(row[i + 1]?.value, inside);
+        piece.kind === kind && isWord(outer, outside) && (!isWord(inner, inside) || isInsideWord(before, after));
       padded.push(piece);
       if (ignored) padded.push(joiner);
     }

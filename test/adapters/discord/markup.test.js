@@ -23,6 +23,15 @@ describe('reading', () => {
     ['|| the butler ||', styled('spoiler', ' the butler ')],
     ['`a*b*` ``c`d``', concat(styled('code', 'a*b*'), ' ', styled('code', 'c`d'))],
     ['```go\n\tf(**x**)\n```', styled({ style: 'pre', language: 'go' }, '\tf(**x**)')],
+    ['```ansi\n\x1b[1;31mred\x1b[0m\n```', styled('pre', 'red')],
+    [
+      '*a **b** c* **d *e***',
+      concat(
+        styled('italic', concat('a ', styled('bold', 'b'), ' c')),
+        ' ',
+        styled('bold', concat('d ', styled('italic', 'e'))),
+      ),
+    ],
     ['```word\n```', styled('pre', 'word')],
     ['> a\n> b\nc', concat(styled('quote', 'a\nb'), '\nc')],
     ['a\n>>> b\nc', concat('a\n', styled('quote', 'b\nc'))],
@@ -47,6 +56,14 @@ describe('reading', () => {
     '[run](javascript:alert(1))',
     '<t:99999999999999999999>',
   ])('%j stays as typed', (content) => expect(parse(content)).toEqual(plain(content)));
+
+  test.each([
+    ['<https://a.test>', true],
+    ['**[a](<https://a.test>)** <https://b.test>', true],
+    ['<https://a.test> https://b.test', undefined],
+    ['<https://a.test> [b](https://b.test)', undefined],
+    ['`<https://a.test>`', undefined],
+  ])('previews of %j are off: %s', (content, off) => expect(parse(content).noPreview).toBe(off));
 });
 
 describe('writing', () => {
@@ -58,6 +75,12 @@ describe('writing', () => {
     ['# a\n-# b\n> c\n- d\n1. e', '\\# a\n\\-# b\n\\> c\n\\- d\n1\\. e'],
     [concat('😀😀 ', link('docs', URL)), `😀😀 [docs](${URL})`],
     [link(URL, URL), URL],
+    [link('max_size | ~/a_b_c', URL), `[max_size | ~/a_b_c](${URL})`],
+    [link('*a*', URL), `\\*a\\* (<${URL}>)`],
+    [link('🎉 v2', URL), `🎉 v2 (<${URL}>)`],
+    [link('❤️', URL), `❤️ (<${URL}>)`],
+    [styled({ style: 'link', url: `mention:${ID}` }, '@a_b'), `<@${ID}>`],
+    [styled({ style: 'link', url: 'mention:&1' }, '@sam'), '@sam'],
     [link('https://bank.example', URL), `https://bank.example (<${URL}>)`],
     [link('a]b', URL), `a]b (<${URL}>)`],
     [concat(styled('bold', 'a '), styled('bold', styled('italic', 'b'))), '**a *b*\u2060**'],
@@ -87,12 +110,12 @@ describe('writing', () => {
 });
 
 describe('there and back', () => {
-  /** Leaves out the two losses that have examples above: a bracket in a link's label, and a marker in styled code. */
+  /** Leaves out the two losses that have examples above: a label that Discord cannot mask, and a marker in styled code. */
   const carried = ({ text, spans }) =>
     spans.every((span) => {
       const covered = text.slice(span.start, span.end);
       const overlapped = spans.some((other) => other !== span && other.start < span.end && span.start < other.end);
-      if (span.style === 'link') return !/[[\]]/.test(covered);
+      if (span.style === 'link') return !/[[\]\\*_~|`<>@#.\p{Emoji_Presentation}-]/u.test(covered);
       return span.style !== 'code' || !overlapped || !/\*|__|~~|\|\|/.test(covered);
     });
 
@@ -109,7 +132,7 @@ describe('there and back', () => {
       fc.property(texts, (text) => {
         const markup = renderMarkup(plain(text));
         expect(markup.split(URL).length).toBe(text.split(URL).length);
-        expect(parse(markup)).toEqual(plain(text));
+        expect(parse(markup)).toMatchObject(plain(text));
       }),
       { seed: 3, numRuns: 1000 },
     );
