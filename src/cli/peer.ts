@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { parseAddress } from '../protocol/address.js';
 import { formatKey, parsePublicKey } from '../protocol/keys.js';
-import { resetPeer, trustPeer } from '../salty/sessions/operator.js';
+import { resetPeer, trustPeer } from '../salty/peers/operator.js';
 import { reportPeers, type PeerReport } from '../salty/sessions/peer-reports.js';
 import { JSON_OPTION, report, table, withStorage } from './support.js';
 

@@ -2,7 +2,7 @@ import type { AdapterContext } from '../contract/adapter.js';
 import type { Core } from '../relay/core.js';
 import type { Discovery } from './discovery/discovery.js';
 import type { Inbox } from './inbox/inbox.js';
-import type { Peers } from './sessions/peers.js';
+import type { Peers } from './peers/peers.js';
 import type { Roster } from './addresses.js';
 import type { Transport } from './transport.js';
 import type { Users } from './users/users.js';

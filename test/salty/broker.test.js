@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { formatKeyFile, generateIdentity } from 'saltbridge/protocol';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { advance, skewOf } from '../../src/salty/inbox/broker-pages.ts';
+import { advance, skewOf } from '../../src/salty/broker/pages.ts';
 import { diagnoseSalty } from '../../src/salty/diagnose.ts';
 import { startBroker } from '../fakes/broker.js';
 import { startSalty } from '../fakes/salty.js';

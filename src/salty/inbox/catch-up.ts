@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LEASE_MS } from '../../store/lease.js';
-import type { Broker } from './broker.js';
+import type { Broker } from '../broker/broker.js';
 import type { Salty } from '../parts.js';
 import { SENDER_LANES } from '../records.js';
 

@@ -3,17 +3,17 @@ import { ProtocolError } from '../../protocol/errors.js';
 import { ConflictError, StoreError } from '../../store/errors.js';
 import { Lease } from '../../store/lease.js';
 import type { Transaction } from '../../store/transaction.js';
-import type { Dossier } from '../sessions/peer-state.js';
+import type { Dossier } from '../peers/peer-state.js';
 import type { Stored } from './inbox.js';
 import { isInSession, openEnvelope, type Letter } from './envelopes.js';
 import type { Salty } from '../parts.js';
-import type { Commit } from '../sessions/peers.js';
-import { wasPinned } from '../sessions/pins.js';
-import { receive } from './receive.js';
+import type { Commit } from '../peers/peers.js';
+import { wasPinned } from '../peers/pins.js';
+import { receive } from '../sessions/receive.js';
 import { senderLane } from '../records.js';
 import { chatBetween } from '../addresses.js';
 import { memberClaimedBy } from './signers.js';
-import { countWaiting, startWaiting } from './strangers.js';
+import { countWaiting, startWaiting } from '../peers/strangers.js';
 
 const BATCH = 200;
 

@@ -8,7 +8,7 @@ import { sessionLookupKey } from '../../protocol/ratchet/session-id.js';
 import { isWire, parseWire, type Offer, type WireMessage } from '../../protocol/ratchet/wire.js';
 import { open } from '../../protocol/saltpack/signcryption.js';
 import sodium from '../../protocol/sodium.js';
-import type { Peers } from '../sessions/peers.js';
+import type { Peers } from '../peers/peers.js';
 import { oursOf, peerOf, type Roster } from '../addresses.js';
 
 /** A message as it came. `to` is one of our addresses. */

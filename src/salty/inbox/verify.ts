@@ -3,15 +3,15 @@ import { isFailure, type Failure } from '../../contract/failure.js';
 import type { LaneHandler } from '../../lanes/lanes.js';
 import { atLeast } from '../../rooms/permissions.js';
 import type { Turn } from '../../lanes/turn.js';
-import type { Dossier } from '../sessions/peer-state.js';
+import type { Dossier } from '../peers/peer-state.js';
 import { commitUnder, type Waiting } from './drain.js';
 import type { Salty } from '../parts.js';
-import { checkPin, wasPinned } from '../sessions/pins.js';
-import { receive } from './receive.js';
-import { wasSeen } from './replays.js';
+import { checkPin, wasPinned } from '../peers/pins.js';
+import { receive } from '../sessions/receive.js';
+import { wasSeen } from '../peers/replays.js';
 import { chatBetween } from '../addresses.js';
 import { Signers } from './signers.js';
-import { forgetStrangers, mayWaitAs, stopWaiting, STRANGER_WAIT_MS } from './strangers.js';
+import { forgetStrangers, mayWaitAs, stopWaiting, STRANGER_WAIT_MS } from '../peers/strangers.js';
 
 export function verifySenders(salty: Salty): LaneHandler<Waiting> {
   const signers = new Signers(salty);

@@ -2,11 +2,11 @@
 import { Failure, isFailure } from '../../contract/failure.js';
 import type { Turn } from '../../lanes/turn.js';
 import { findChannel, makeOffer, removeChannels, type Handshake } from './sessions.js';
-import type { Dossier } from './peer-state.js';
+import type { Dossier } from '../peers/peer-state.js';
 import type { Salty } from '../parts.js';
 import { conversationKey, DAY_MS, PEER_PREFIX, type Conversation, type Peer } from '../records.js';
 import { peerOf } from '../addresses.js';
-import { STRANGER_WAIT_MS } from '../inbox/strangers.js';
+import { STRANGER_WAIT_MS } from '../peers/strangers.js';
 import { SessionLost } from '../transport.js';
 
 const TIMEOUT_MS = 30_000;

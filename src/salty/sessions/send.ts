@@ -4,14 +4,14 @@ import { Failure, isFailure } from '../../contract/failure.js';
 import { label, signed, type Post } from '../../contract/post.js';
 import { prefixed } from '../../text/rich-text.js';
 import { findChannel } from './sessions.js';
-import type { Dossier } from './peer-state.js';
+import type { Dossier } from '../peers/peer-state.js';
 import { renderMarkdown } from '../../text/markdown.js';
 import type { Salty } from '../parts.js';
-import { checkPin } from './pins.js';
-import { prepare } from './prepare.js';
+import { checkPin } from '../peers/pins.js';
+import { prepare } from './choose.js';
 import type { Prepared } from '../records.js';
 import { oursOf, peerOf } from '../addresses.js';
-import { STRANGER_WAIT_MS } from '../inbox/strangers.js';
+import { STRANGER_WAIT_MS } from '../peers/strangers.js';
 import { SessionLost } from '../transport.js';
 
 /** The longest line that, signcrypted and armored, stays within the 8,192 bytes that brokers take. */

@@ -5,7 +5,7 @@ import { offer } from '../../protocol/ratchet/handshake.js';
 import { sessionLookupKey } from '../../protocol/ratchet/session-id.js';
 import { isNearlySpent, type Session } from '../../protocol/ratchet/session.js';
 import { formatSealed } from '../../protocol/ratchet/wire.js';
-import type { Dossier } from './peer-state.js';
+import type { Dossier } from '../peers/peer-state.js';
 import { DAY_MS, handshakeLane, ownerKey, type Channel, type Owner } from '../records.js';
 
 const MAX_CHANNELS = 8;

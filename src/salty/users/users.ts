@@ -6,7 +6,7 @@ import type { Dialect } from '../../protocol/ratchet/dialect.js';
 import { laneOf } from '../../relay/delivery.js';
 import type { Directory } from '../../rooms/directory.js';
 import type { Store } from '../../store/store.js';
-import { Locks } from '../sessions/locks.js';
+import { Locks } from '../peers/locks.js';
 import { signerKey } from '../records.js';
 
 const USERS = 'salty:users';

@@ -8,13 +8,13 @@ import type { Source } from '../../contract/adapter.js';
 import { Failure, isFailure } from '../../contract/failure.js';
 import { backoff } from '../../lanes/retry-policy.js';
 import { Lease } from '../../store/lease.js';
-import { advance, parsePage, skewOf, type Page, type Position, type Step } from './broker-pages.js';
-import { Chore } from './job.js';
+import { advance, parsePage, skewOf, type Page, type Position, type Step } from './pages.js';
+import { Chore } from '../inbox/job.js';
 import { discover, type Published } from '../discovery/documents.js';
 import { checkUrl } from '../discovery/guard.js';
 import type { Salty } from '../parts.js';
 import { BROKER_POSITION, DAY_MS, RESTORED_AT, seenKey } from '../records.js';
-import { keepAlive } from '../users/user-inboxes.js';
+import { keepAlive } from '../hosted/user-inboxes.js';
 import type { Target, Web } from '../discovery/web.js';
 
 const PAGE = 100;

@@ -14,12 +14,12 @@ import {
   removeChannels,
   requiredDialect,
   type Handshake,
-} from '../sessions/sessions.js';
-import type { Dossier } from '../sessions/peer-state.js';
-import { digest, type Letter, type Signed } from './envelopes.js';
+} from './sessions.js';
+import type { Dossier } from '../peers/peer-state.js';
+import { digest, type Letter, type Signed } from '../inbox/envelopes.js';
 import { parseMarkdown } from '../../text/markdown.js';
 import { DAY_MS, handshakeLane } from '../records.js';
-import { checkFresh, rememberLetter } from './replays.js';
+import { checkFresh, rememberLetter } from '../peers/replays.js';
 
 const MAX_EARLY = 32;
 const GO_ADVICE =

@@ -6,7 +6,7 @@ import { armor } from '../../protocol/saltpack/armor.js';
 import { seal } from '../../protocol/saltpack/signcryption.js';
 import { Failure } from '../../contract/failure.js';
 import { canSendOn, findChannel, makeOffer } from './sessions.js';
-import type { Dossier } from './peer-state.js';
+import type { Dossier } from '../peers/peer-state.js';
 import type { Prepared } from '../records.js';
 
 /** The Go client cannot read past a gap of 32 messages. */

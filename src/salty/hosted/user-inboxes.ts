@@ -3,8 +3,8 @@ import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { WebSocketServer, type WebSocket } from 'ws';
 import type { HttpRequest, HttpResponse } from '../../contract/route.js';
-import { ACCEPTED, json, refusal, tooLarge } from '../inbox/responses.js';
-import type { User, Users } from './users.js';
+import { ACCEPTED, json, refusal, tooLarge } from './responses.js';
+import type { User, Users } from '../users/users.js';
 
 const MAX_BODY_BYTES = 16 * 1024;
 const PAGE = 100;

@@ -3,7 +3,7 @@ import type { Config } from '../../config/config.js';
 import { UserError } from '../../config/user-error.js';
 import { Directory } from '../../rooms/directory.js';
 import type { Store } from '../../store/store.js';
-import { makeOffer } from './sessions.js';
+import { makeOffer } from '../sessions/sessions.js';
 import { loadIdentity } from '../identity.js';
 import { Peers } from './peers.js';
 import { pin } from './pins.js';

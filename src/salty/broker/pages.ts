@@ -1,7 +1,7 @@
 // One way to read both kinds of broker. msgbus removes and returns its oldest message whatever is asked; ev keeps
 // everything and returns it from a position. Either may start its ids again after a restart.
 import { Failure } from '../../contract/failure.js';
-import { digest } from './envelopes.js';
+import { digest } from '../inbox/envelopes.js';
 
 /** A `Date` header is in whole seconds, and takes time to arrive. */
 const CLOCK_SLACK_MS = 5000;

@@ -2,7 +2,7 @@
 import { Failure } from '../../contract/failure.js';
 import type { Dossier } from './peer-state.js';
 import { senderLane, signerKey } from '../records.js';
-import { noteStranger } from '../inbox/strangers.js';
+import { noteStranger } from './strangers.js';
 
 const RECHECK_MS = 10_000;
 

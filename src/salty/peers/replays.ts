@@ -1,8 +1,8 @@
 // Offers and v1 messages can be replayed by anybody who has seen them. In a session, the ratchet prevents that.
 import { ProtocolError } from '../../protocol/errors.js';
 import type { Store } from '../../store/store.js';
-import type { Dossier } from '../sessions/peer-state.js';
-import { digest, type Letter } from './envelopes.js';
+import type { Dossier } from './peer-state.js';
+import { digest, type Letter } from '../inbox/envelopes.js';
 import { DAY_MS, seenKey } from '../records.js';
 
 const V1_DAYS = 30;

@@ -4,14 +4,14 @@ import { formatKey } from '../../protocol/keys.js';
 import type { HttpRequest, HttpResponse, Route } from '../../contract/route.js';
 import { StoreError } from '../../store/errors.js';
 import { WELL_KNOWN } from '../discovery/documents.js';
-import { isInSession, openEnvelope, type Letter } from './envelopes.js';
+import { isInSession, openEnvelope, type Letter } from '../inbox/envelopes.js';
 import { limiter } from '../limiter.js';
 import type { Salty } from '../parts.js';
 import { peerKey, type Peer } from '../records.js';
 import { ACCEPTED, CORS, json, NOT_FOUND, refusal, tooLarge, tryLater } from './responses.js';
-import { memberClaimedBy } from './signers.js';
+import { memberClaimedBy } from '../inbox/signers.js';
 import { ERROR_HEADER } from '../transport.js';
-import { UserInboxes } from '../users/user-inboxes.js';
+import { UserInboxes } from './user-inboxes.js';
 import type { User } from '../users/users.js';
 
 export const INBOX = '/inbox/';
