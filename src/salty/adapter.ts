@@ -1,92 +1,104 @@
 import { UserError } from '../config/user-error.js';
-import type { Identity } from '../protocol/keys.js';
 import type { Adapter, AdapterContext } from '../contract/adapter.js';
-import type { Core } from '../relay/core.js';
 import { laneOf } from '../relay/delivery.js';
 import { isFailure, NotReady } from '../contract/failure.js';
 import { RateLimiter } from '../contract/rate-limiter.js';
 import { Broker, findOwnInbox } from './broker/broker.js';
 import type { Handshake } from './sessions/sessions.js';
 import { catchUp } from './inbox/catch-up.js';
-import { Chore } from './inbox/job.js';
+import { Job } from './inbox/job.js';
 import { Discovery } from './discovery/discovery.js';
 import { Dns } from './discovery/dns.js';
 import { drainInbox } from './inbox/drain.js';
 import { postHandshake, reofferLostSessions } from './sessions/handshakes.js';
 import { holdsAnotherKey, KEY_FILE_IGNORED, loadIdentity, readKeyFile, storedIdentity } from './identity.js';
 import { Inbox } from './inbox/inbox.js';
-import type { Salty } from './parts.js';
 import { Peers } from './peers/peers.js';
 import { BROKER_POSITION } from './records.js';
-import { peerOf, Roster } from './addresses.js';
+import { peerOf, Addresses } from './addresses.js';
 import { hostedRoutes } from './hosted/routes.js';
 import { lineOf, MAX_LINE_BYTES, send } from './sessions/send.js';
 import { Transport } from './transport.js';
 import { Users } from './users/users.js';
 import { verifySenders } from './inbox/verify.js';
 import { Web } from './discovery/web.js';
+import type { Store } from '../store/store.js';
+import type { Directory } from '../rooms/directory.js';
+import type { Jobs } from '../store/jobs.js';
+import type { Lanes } from '../lanes/lanes.js';
+import type { Router } from '../relay/inbound/router.js';
 
 /** The inbox is drained as messages arrive; the poll is for a ring that was lost. */
 const INBOX_POLL_MS = 5000;
 
+interface Deps {
+  store: Store;
+  directory: Directory;
+  jobs: Jobs;
+  lanes: Lanes;
+  router: Router;
+}
+
 /** Throws `UserError` when the bridge cannot be who the configuration says it is. */
-export async function createSalty(core: Core, context: AdapterContext): Promise<Adapter> {
-  const { config } = core.directory;
+export async function createSalty(given: Deps, context: AdapterContext): Promise<Adapter> {
+  const { store, directory, jobs, lanes, router } = given;
+  const { config } = directory;
+  const { log, signal } = context;
   const web = new Web(new Dns(config.salty.dnsServers));
-  if (config.salty.inbox === 'broker') await checkBrokerKey(core, web);
-  const identity = await loadIdentity(core.store, config);
+  if (config.salty.inbox === 'broker') await checkBrokerKey(given, web);
+  const identity = await loadIdentity(store, config);
   if (config.salty.keyFile && (await holdsAnotherKey(config.salty.keyFile, identity))) {
     context.warn(`${KEY_FILE_IGNORED.text} ${KEY_FILE_IGNORED.fix}`);
   }
-  const salty = assemble(core, context, web, identity);
 
-  core.lanes.serve('salty-in', verifySenders(salty));
-  core.lanes.serve<Handshake>('salty-out', (turn) => postHandshake(salty, turn));
-  await reofferLostSessions(salty);
-  await releaseConfiguredPeers(salty);
-  const drain = new Chore(core, 'salty-inbox', () => drainInbox(salty), context.signal);
-  salty.inbox.events.on('arrived', () => drain.ring());
-  const broker = config.salty.inbox === 'broker' ? new Broker(salty) : undefined;
+  const logRate = new RateLimiter(100, 1);
+  const dropped = (from: string, cause: string): void => {
+    log[logRate.allow() ? 'warn' : 'trace']({ from, cause }, 'a Salty message was not accepted');
+  };
+  const addresses = new Addresses(directory, identity);
+  const users = new Users(store, directory);
+  const peers = new Peers(store, directory, addresses, (work) => {
+    for (const { from, cause } of work.dropped) dropped(from, cause);
+    for (const warning of work.warnings) context.warn(warning);
+  });
+  const discovery = new Discovery(directory, addresses, users, web);
+  const inbox = new Inbox(store, config.salty.limits.inboxLength);
+  const transport = new Transport({ addresses, users, web, discovery });
+  const inwards = { store, directory, router, addresses, users, discovery, peers, inbox, signal, dropped };
+  const outwards = { store, addresses, discovery, peers, transport };
+
+  lanes.serve('salty-in', verifySenders(inwards));
+  lanes.serve<Handshake>('salty-out', (turn) => postHandshake(outwards, turn));
+  await reofferLostSessions(outwards);
+  await releaseConfiguredPeers(given, context);
+  const drain = new Job({ jobs, log, signal }, 'salty-inbox', () => drainInbox(inwards));
+  inbox.events.on('arrived', () => drain.ring());
+  const broker =
+    config.salty.inbox === 'broker'
+      ? new Broker({ store, directory, jobs, log, addresses, web, inbox, signal })
+      : undefined;
   await broker?.start();
   // The router labels messages with this adapter's network, which it learns when we return.
   setImmediate(() => drain.start(INBOX_POLL_MS));
   let caughtUp = false;
-  void catchUp(salty, broker).then(() => (caughtUp = true));
+  void catchUp(store, inbox, broker).then(() => (caughtUp = true));
 
   return {
     network: 'Salty',
     capabilities: { textLimit: MAX_LINE_BYTES },
-    ...(broker ? { listen: (source) => broker.listen(source) } : { routes: hostedRoutes(salty) }),
+    ...(broker ? { listen: (source) => broker.listen(source) } : { routes: hostedRoutes(inwards) }),
     async send(post, attempt) {
       // Not awaited: the lane's lease could lapse meanwhile, and we would encrypt what a successor has sent.
       if (!caughtUp) throw new NotReady('reading what arrived before the start', 100);
-      return send(salty, post, attempt);
+      return send(outwards, post, attempt);
     },
-    measure: (post) => Buffer.byteLength(lineOf(post, salty.roster.address)),
+    measure: (post) => Buffer.byteLength(lineOf(post, addresses.address)),
     directChat: (user) => user,
   };
 }
 
-function assemble(core: Core, context: AdapterContext, web: Web, identity: Identity): Salty {
-  const { store, directory } = core;
-  const logRate = new RateLimiter(100, 1);
-  const dropped = (from: string, cause: string): void => {
-    context.log[logRate.allow() ? 'warn' : 'trace']({ from, cause }, 'a Salty message was not accepted');
-  };
-  const roster = new Roster(directory, identity);
-  const users = new Users(store, directory);
-  const peers = new Peers(store, directory, roster, (draft) => {
-    for (const { from, cause } of draft.dropped) dropped(from, cause);
-    for (const warning of draft.warnings) context.warn(warning);
-  });
-  const discovery = new Discovery(directory, roster, users, web);
-  const inbox = new Inbox(store, directory.config.salty.limits.inboxLength);
-  const transport = new Transport({ roster, users, web, discovery });
-  return { core, context, roster, web, users, discovery, transport, peers, inbox, dropped };
-}
-
 /** Before the key is stored, so that a wrong file leaves nothing to undo. A broker that is down stops nothing. */
-async function checkBrokerKey({ store, directory: { config } }: Core, web: Web): Promise<void> {
+async function checkBrokerKey({ store, directory: { config } }: Deps, web: Web): Promise<void> {
   const { keyFile } = config.salty;
   const identity = (await storedIdentity(store)) ?? (keyFile && (await readKeyFile(keyFile)).identity);
   if (!identity) throw new UserError(`salty.keyFile: a broker inbox needs the key file of ${config.address}.`);
@@ -101,7 +113,7 @@ async function checkBrokerKey({ store, directory: { config } }: Core, web: Web):
 }
 
 /** A protocol, dialect or key under `salty.peers` may be what a held message was waiting for. */
-async function releaseConfiguredPeers({ core: { store, directory }, context }: Salty): Promise<void> {
+async function releaseConfiguredPeers({ store, directory }: Deps, context: AdapterContext): Promise<void> {
   const tx = store.begin().evenWhenFull();
   for (const chat of context.chats()) {
     if (peerOf(chat) in directory.config.salty.peers) tx.wake(laneOf(`salty:${chat}`));

@@ -23,7 +23,7 @@ interface Index {
 }
 
 /** Which addresses are the bridge's, and which peers it has been told about, as the rooms are now. */
-export class Roster {
+export class Addresses {
   /** The bridge's own address. A reload does not change it. */
   readonly address: string;
   private readonly derived = new Map<string, Identity>();

@@ -27,7 +27,7 @@ export interface Peer {
   forgottenUntil?: number;
 }
 
-export interface Channel {
+export interface StoredSession {
   /** The lookup key of the session's id. */
   id: string;
   session: Session;
@@ -54,7 +54,7 @@ export interface Prepared {
   attempt: string;
   body: string;
   recipientKey: string;
-  /** Absent in v1. */
+  /** The session's id. Absent in v1. */
   channel?: string;
   /** How many messages in a row, up to this one, the inbox has refused. */
   gap: number;
@@ -64,10 +64,10 @@ export interface Prepared {
 /** The state between one peer and one of our addresses. */
 export interface Conversation {
   ours: string;
-  /** The least recently used first. */
-  channels: Channel[];
+  /** The sessions, the least recently used first. */
+  channels: StoredSession[];
   offers: OwnOffer[];
-  /** The channel that the peer last offered or used. */
+  /** The session that the peer last offered or used. */
   sending?: string;
   /** Set while a handshake is open: the peer is to accept our Offer, or to show which of our Acks it took. */
   awaiting?: { what: 'ack' | 'data'; key: string; until: number; repeats: number };

@@ -1,7 +1,10 @@
 import { Failure } from '../contract/failure.js';
 import type { Contact } from './discovery/documents.js';
-import type { Salty } from './parts.js';
 import type { Answer } from './discovery/web.js';
+import type { Addresses } from './addresses.js';
+import type { Users } from './users/users.js';
+import type { Web } from './discovery/web.js';
+import type { Discovery } from './discovery/discovery.js';
 
 /** How one saltbridge tells another why it answered 400: the code of a `ProtocolError`. */
 export const ERROR_HEADER = 'x-salty-error';
@@ -15,18 +18,25 @@ export class SessionLost extends Failure {
   }
 }
 
+interface Deps {
+  addresses: Addresses;
+  users: Users;
+  web: Web;
+  discovery: Discovery;
+}
+
 /** Puts messages in peers' inboxes. */
 export class Transport {
   private strangersAtOnce = 0;
 
-  constructor(private readonly parts: Pick<Salty, 'roster' | 'users' | 'web' | 'discovery'>) {}
+  constructor(private readonly deps: Deps) {}
 
   /** Throws `Failure`. */
   async post(address: string, { endpoint }: Contact, body: string, signal: AbortSignal): Promise<void> {
-    const { roster, users, web, discovery } = this.parts;
+    const { addresses, users, web, discovery } = this.deps;
     if (!endpoint) return users.deliver(address, Buffer.from(body));
     // Or else strangers with slow servers could occupy all the workers.
-    const stranger = !roster.members.has(address);
+    const stranger = !addresses.members.has(address);
     if (stranger && this.strangersAtOnce >= MAX_STRANGERS_AT_ONCE) {
       throw new Failure('wait', 'too many strangers are being written to', { retryAfterMs: 5000 });
     }

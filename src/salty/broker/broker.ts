@@ -1,6 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { WebSocket } from 'ws';
 import type { Config } from '../../config/config.js';
 import { UserError } from '../../config/user-error.js';
 import { formatKey, type Identity } from '../../protocol/keys.js';
@@ -9,19 +8,34 @@ import { Failure, isFailure } from '../../contract/failure.js';
 import { backoff } from '../../lanes/retry-policy.js';
 import { Lease } from '../../store/lease.js';
 import { advance, parsePage, skewOf, type Page, type Position, type Step } from './pages.js';
-import { Chore } from '../inbox/job.js';
+import { Job } from '../inbox/job.js';
 import { discover, type Published } from '../discovery/documents.js';
 import { checkUrl } from '../discovery/guard.js';
-import type { Salty } from '../parts.js';
 import { BROKER_POSITION, DAY_MS, RESTORED_AT, seenKey } from '../records.js';
-import { keepAlive } from '../hosted/user-inboxes.js';
+import { Doorbell } from './doorbell.js';
 import type { Target, Web } from '../discovery/web.js';
+import type { Store } from '../../store/store.js';
+import type { Directory } from '../../rooms/directory.js';
+import type { Jobs } from '../../store/jobs.js';
+import type { Logger } from 'pino';
+import type { Addresses } from '../addresses.js';
+import type { Inbox } from '../inbox/inbox.js';
 
 const PAGE = 100;
 const MAX_PAGE_BYTES = 32 * 2 ** 20;
 /** As long as a v1 message is accepted. A fresh message is remembered again once it has been opened. */
 const SEEN_MS = { old: 31 * DAY_MS, fresh: DAY_MS };
-const DOORBELL_RETRY_MS = 30_000;
+
+interface Deps {
+  store: Store;
+  directory: Directory;
+  jobs: Jobs;
+  log: Logger;
+  addresses: Addresses;
+  web: Web;
+  inbox: Inbox;
+  signal: AbortSignal;
+}
 
 /** Our own published document. Throws `UserError` when it has another key, and `Failure` when it cannot be had. */
 export async function findOwnInbox(web: Web, config: Config, identity: Identity): Promise<Published> {
@@ -39,70 +53,59 @@ export async function findOwnInbox(web: Web, config: Config, identity: Identity)
 export class Broker {
   /** This process has made a poll, however it went. */
   hasPolled = false;
-  private readonly chore: Chore;
+  private readonly job: Job;
   private restoredAt = 0;
   /** How far the broker's clock is ahead of ours. */
   private skewMs = 0;
   private found?: { endpoint: Target; at: number };
   private trouble?: { failure: Failure; count: number; until: number };
 
-  constructor(private readonly salty: Salty) {
-    this.chore = new Chore(salty.core, 'salty-broker', () => this.poll(), salty.context.signal);
+  constructor(private readonly deps: Deps) {
+    this.job = new Job(deps, 'salty-broker', () => this.poll());
   }
 
   /** The very first start waits for its poll, so that whatever is sent afterwards is not taken for old. */
   async start(): Promise<void> {
-    const { store, directory } = this.salty.core;
+    const { store, directory } = this.deps;
     this.restoredAt = (await store.get<number>(RESTORED_AT)) ?? 0;
     if (!(await store.get(BROKER_POSITION))) {
       await store.update<Position>(BROKER_POSITION, (position) => position ?? { skipping: Date.now() });
-      await this.chore.run();
+      await this.job.run();
     }
-    this.chore.start(directory.config.salty.pollMs);
+    this.job.start(directory.config.salty.pollMs);
   }
 
   /** Holds the broker's WebSocket open as a doorbell, and shows in the status how polling goes. */
   async listen(source: Source): Promise<void> {
     const { signal } = source;
-    const endpoint = await this.endpoint();
-    let doorbell: WebSocket | undefined;
-    let ringAt = 0;
+    const doorbell = new Doorbell(this.deps.web, () => this.job.ring());
     try {
       while (!signal.aborted) {
         if (this.trouble) throw this.trouble.failure;
+        await doorbell.keepOpen(() => this.nextMessage());
         source.connected();
-        if (!doorbell && Date.now() >= ringAt) {
-          ringAt = Date.now() + DOORBELL_RETRY_MS;
-          doorbell = (await this.openDoorbell(endpoint)).on('close', () => (doorbell = undefined));
-        }
         await sleep(1000, undefined, { signal }).catch(() => {});
       }
     } finally {
-      doorbell?.terminate();
+      doorbell.close();
       // What a GET has removed from the broker must be stored before the daemon exits.
-      await this.chore.finished();
+      await this.job.finished();
     }
   }
 
-  private async openDoorbell(endpoint: Target): Promise<WebSocket> {
-    const { anchor } = (await this.salty.core.store.get<Position>(BROKER_POSITION)) ?? {};
-    const lookup = endpoint.trusted ? undefined : this.salty.web.dns.publicLookup;
-    const options = { lookup, minVersion: 'TLSv1.2', handshakeTimeout: 10_000, maxPayload: 2 ** 20 } as const;
-    const socket = new WebSocket(at(endpoint, (anchor?.id ?? 0) + 1).url, options);
-    return socket
-      .on('open', () => keepAlive(socket))
-      .on('message', () => this.chore.ring())
-      .on('error', () => socket.terminate());
+  private async nextMessage(): Promise<Target> {
+    const { anchor } = (await this.deps.store.get<Position>(BROKER_POSITION)) ?? {};
+    return at(await this.endpoint(), (anchor?.id ?? 0) + 1);
   }
 
   private async poll(): Promise<void> {
-    const { core, context, inbox } = this.salty;
-    if (context.signal.aborted || (this.trouble && Date.now() < this.trouble.until)) return;
-    const lease = await Lease.acquire(core.store, BROKER_POSITION);
+    const { store, signal, inbox } = this.deps;
+    if (signal.aborted || (this.trouble && Date.now() < this.trouble.until)) return;
+    const lease = await Lease.acquire(store, BROKER_POSITION);
     if (!lease) return;
     try {
-      let position = (await core.store.get<Position>(BROKER_POSITION)) ?? {};
-      for (let more = true; more && lease.held && !context.signal.aborted && !(await inbox.isFull());) {
+      let position = (await store.get<Position>(BROKER_POSITION)) ?? {};
+      for (let more = true; more && lease.held && !signal.aborted && !(await inbox.isFull());) {
         const step = advance(position, await this.fetchPage(position), this.skewMs);
         if (step.more || !isDeepStrictEqual(step.position, position)) await this.keep(step);
         ({ position, more } = step);
@@ -122,7 +125,7 @@ export class Broker {
   private async fetchPage({ anchor }: Position): Promise<Page | undefined> {
     const target = at(await this.endpoint(), Math.max(1, anchor?.id ?? 1));
     target.url.searchParams.set('n', String(PAGE));
-    const { status, headers, body } = await this.salty.web.get(target, MAX_PAGE_BYTES);
+    const { status, headers, body } = await this.deps.web.get(target, MAX_PAGE_BYTES);
     this.skewMs = skewOf(headers.date);
     if (status === 404 || status === 204) return undefined;
     if (status !== 200) throw new Failure('retry', `the broker answers ${status}`);
@@ -131,11 +134,11 @@ export class Broker {
 
   /** Tries until Redis takes it, with or without the lease: the broker may have no other copy. */
   private async keep({ position, fresh, old }: Step): Promise<void> {
-    const { core, inbox, roster } = this.salty;
-    const tx = core.store.begin().evenWhenFull();
+    const { store, inbox, addresses } = this.deps;
+    const tx = store.begin().evenWhenFull();
     for (const { hash } of old) tx.call('SET', seenKey(hash), 1, 'PX', SEEN_MS.old);
     for (const { hash, body, created } of fresh) {
-      const envelope = { to: roster.address, body, at: Date.now(), stale: created < this.restoredAt + this.skewMs };
+      const envelope = { to: addresses.address, body, at: Date.now(), stale: created < this.restoredAt + this.skewMs };
       tx.unless([seenKey(hash)], () => {
         inbox.add(tx, envelope).call('SET', seenKey(hash), 1, 'PX', SEEN_MS.fresh);
       });
@@ -151,11 +154,11 @@ export class Broker {
   }
 
   private async endpoint(): Promise<Target> {
-    const { web, core, roster } = this.salty;
-    const { config } = core.directory;
+    const { web, directory, addresses } = this.deps;
+    const { config } = directory;
     if (this.found && Date.now() - this.found.at < config.salty.discoverySeconds * 1000) return this.found.endpoint;
     try {
-      const { endpoint } = await findOwnInbox(web, config, roster.identityOf(roster.address));
+      const { endpoint } = await findOwnInbox(web, config, addresses.identityOf(addresses.address));
       checkUrl(endpoint.url, endpoint.trusted);
       this.found = { endpoint, at: Date.now() };
     } catch (error) {

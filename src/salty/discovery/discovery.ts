@@ -4,7 +4,7 @@ import type { Directory } from '../../rooms/directory.js';
 import { Failure } from '../../contract/failure.js';
 import { discover, type Contact } from './documents.js';
 import { limiter } from '../limiter.js';
-import type { Roster } from '../addresses.js';
+import type { Addresses } from '../addresses.js';
 import type { Users } from '../users/users.js';
 import type { Web } from './web.js';
 
@@ -29,7 +29,7 @@ export class Discovery {
 
   constructor(
     private readonly directory: Directory,
-    private readonly roster: Roster,
+    private readonly addresses: Addresses,
     private readonly users: Users,
     private readonly web: Web,
   ) {
@@ -38,7 +38,7 @@ export class Discovery {
 
   /** A document that was asked for at `since` or later. Throws `Failure`. */
   async lookup(address: string, since: number = this.freshSince): Promise<Contact> {
-    const near = [domainOf(this.roster.address), 'localhost'].includes(domainOf(address));
+    const near = [domainOf(this.addresses.address), 'localhost'].includes(domainOf(address));
     const hosted = near && (await this.hosted(address));
     if (hosted) return hosted;
     const entry = this.cache.get(address) ?? { triedAt: 0 };
@@ -73,7 +73,7 @@ export class Discovery {
   }
 
   private async hosted(address: string): Promise<Contact | undefined> {
-    if (this.roster.isOurs(address)) throw new Failure('refused', `${address} is the bridge itself`);
+    if (this.addresses.isOurs(address)) throw new Failure('refused', `${address} is the bridge itself`);
     const user = await this.users.find(address);
     if (user) return { key: user.key, dialect: user.dialect };
     if (domainOf(address) !== 'localhost' || this.directory.config.salty.hosts.localhost) return undefined;
@@ -83,7 +83,7 @@ export class Discovery {
   private refresh(address: string, entry: Entry): Promise<void> | undefined {
     const at = Date.now();
     if (at - entry.triedAt < PAUSE_MS) return undefined;
-    const stranger = !this.roster.members.has(address);
+    const stranger = !this.addresses.members.has(address);
     if (stranger && (this.strangersAtOnce >= MAX_STRANGERS_AT_ONCE || !this.strangerRate.allow())) {
       throw new Failure('wait', 'too many strangers are being looked up', { retryAfterMs: 5000 });
     }

@@ -4,23 +4,39 @@ import { formatKey } from '../../protocol/keys.js';
 import type { HttpRequest, HttpResponse, Route } from '../../contract/route.js';
 import { StoreError } from '../../store/errors.js';
 import { WELL_KNOWN } from '../discovery/documents.js';
-import { isInSession, openEnvelope, type Letter } from '../inbox/envelopes.js';
+import { isInSession, openEnvelope, type Incoming } from '../inbox/envelopes.js';
 import { limiter } from '../limiter.js';
-import type { Salty } from '../parts.js';
 import { peerKey, type Peer } from '../records.js';
 import { ACCEPTED, CORS, json, NOT_FOUND, refusal, tooLarge, tryLater } from './responses.js';
 import { memberClaimedBy } from '../inbox/signers.js';
 import { ERROR_HEADER } from '../transport.js';
 import { UserInboxes } from './user-inboxes.js';
 import type { User } from '../users/users.js';
+import type { Store } from '../../store/store.js';
+import type { Directory } from '../../rooms/directory.js';
+import type { Addresses } from '../addresses.js';
+import type { Users } from '../users/users.js';
+import type { Peers } from '../peers/peers.js';
+import type { Inbox } from '../inbox/inbox.js';
 
 export const INBOX = '/inbox/';
 const MAX_BODY_BYTES = 64 * 1024;
 const ALL_STRANGERS = 5;
 const TOO_FAST = 'Too many requests.';
 
-export function hostedRoutes(salty: Salty): Route[] {
-  const door = new Door(salty);
+interface Deps {
+  store: Store;
+  directory: Directory;
+  addresses: Addresses;
+  users: Users;
+  peers: Peers;
+  inbox: Inbox;
+  signal: AbortSignal;
+  dropped: (from: string, cause: string) => void;
+}
+
+export function hostedRoutes(deps: Deps): Route[] {
+  const door = new Door(deps);
   const preflight = (): HttpResponse => ({ status: 204, headers: CORS });
   return [
     { method: 'GET', prefix: WELL_KNOWN, handle: (request) => door.document(request) },
@@ -41,8 +57,8 @@ class Door {
   private readonly rates;
   private readonly userInboxes: UserInboxes;
 
-  constructor(private readonly salty: Salty) {
-    const { memberRate, strangerRate, requestRate } = salty.core.directory.config.salty.limits;
+  constructor(private readonly deps: Deps) {
+    const { memberRate, strangerRate, requestRate } = deps.directory.config.salty.limits;
     this.rates = {
       member: limiter(memberRate),
       claimed: limiter(strangerRate),
@@ -50,20 +66,20 @@ class Door {
       allStrangers: limiter(strangerRate * ALL_STRANGERS),
       request: limiter(requestRate),
     };
-    this.userInboxes = new UserInboxes(salty.users, salty.context.signal);
+    this.userInboxes = new UserInboxes(deps.users, deps.signal);
   }
 
   async document({ path, client }: HttpRequest): Promise<HttpResponse> {
-    const { roster, core } = this.salty;
+    const { addresses, directory } = this.deps;
     const hash = /^([0-9a-f]{64})\.json$/.exec(path)?.[1];
     if (!hash) return NOT_FOUND;
     if (!this.allowRequest(hash, `${client} discover`)) return tryLater(TOO_FAST, 429);
     const found = await this.find(hash);
     if (!found) return NOT_FOUND;
-    const { publicUrl, http } = core.directory.config;
+    const { publicUrl, http } = directory.config;
     const endpoint = `${publicUrl ?? `http://127.0.0.1:${http.port}`}${INBOX}${hash}`;
     if (typeof found !== 'string') return json({ endpoint, key: found.key, dialect: found.dialect });
-    return json({ endpoint, key: formatKey(roster.identityOf(found).publicKey), dialect: 'spec' });
+    return json({ endpoint, key: formatKey(addresses.identityOf(found).publicKey), dialect: 'spec' });
   }
 
   async post(request: HttpRequest): Promise<HttpResponse> {
@@ -80,59 +96,61 @@ class Door {
 
   async read(request: HttpRequest): Promise<HttpResponse> {
     if (!this.rates.request.allow(request.client)) return tryLater(TOO_FAST, 429);
-    const user = await this.salty.users.byHash(request.path);
+    const user = await this.deps.users.byHash(request.path);
     return user ? this.userInboxes.read(user, request) : NOT_FOUND;
   }
 
   async stream(...[request, raw, socket, head]: Parameters<NonNullable<Route['upgrade']>>): Promise<void> {
     if (!this.rates.request.allow(request.client)) return void socket.end('HTTP/1.1 429 Too Many Requests\r\n\r\n');
-    const user = await this.salty.users.byHash(request.path);
+    const user = await this.deps.users.byHash(request.path);
     if (!user) return void socket.end('HTTP/1.1 404 Not Found\r\n\r\n');
     await this.userInboxes.stream(user, request, raw, socket, head);
   }
 
   /** Our own addresses are known without a look in the store, and their inboxes have limits of their own. */
   private allowRequest(hash: string, bucket: string): boolean {
-    return this.salty.roster.ownAddress(hash) !== undefined || this.rates.request.allow(bucket);
+    return this.deps.addresses.ownAddress(hash) !== undefined || this.rates.request.allow(bucket);
   }
 
   private async find(hash: string): Promise<string | User | undefined> {
-    const { roster, users, core } = this.salty;
-    const found = roster.ownAddress(hash) ?? (await users.byHash(hash));
+    const { addresses, users, directory } = this.deps;
+    const found = addresses.ownAddress(hash) ?? (await users.byHash(hash));
     if (found) return found;
     // Another daemon may have made the address a moment ago.
-    await core.directory.refresh();
-    return roster.ownAddress(hash);
+    await directory.refresh();
+    return addresses.ownAddress(hash);
   }
 
   private async store(to: string, request: HttpRequest): Promise<HttpResponse> {
-    const { core, roster, peers, inbox } = this.salty;
+    const { store, addresses, peers, inbox } = this.deps;
     const body = await request.body(MAX_BODY_BYTES);
     if (!body) return tooLarge(MAX_BODY_BYTES);
     const envelope = { to, body, at: Date.now() };
     try {
-      if (!(await this.admit(await openEnvelope(envelope, roster, peers), request.client))) return tryLater(TOO_FAST);
+      if (!(await this.admit(await openEnvelope(envelope, addresses, peers), request.client)))
+        return tryLater(TOO_FAST);
     } catch (error) {
       if (!(error instanceof ProtocolError)) throw error;
-      this.salty.dropped(request.client, error.message);
+      this.deps.dropped(request.client, error.message);
       return refusal(error.message, { [ERROR_HEADER]: error.code });
     }
     if (await inbox.isFull()) return tryLater('The inbox is full.');
-    await inbox.add(core.store.begin(), envelope).commit();
+    await inbox.add(store.begin(), envelope).commit();
     return ACCEPTED;
   }
 
   /** Members and strangers draw on separate limits, even from one client address. */
-  private async admit(letter: Letter, client: string): Promise<boolean> {
+  private async admit(incoming: Incoming, client: string): Promise<boolean> {
     const { rates } = this;
-    const member = await memberClaimedBy(this.salty, letter);
+    const member = await memberClaimedBy(this.deps, incoming);
     if (!member) return rates.stranger.allow(client) && rates.allStrangers.allow();
     // Anybody can put a member's address in an Offer or a v1 message.
-    const proven = isInSession(letter) || (letter.message.type === 'v1' && (await this.isPinned(member, letter.key)));
+    const proven =
+      isInSession(incoming) || (incoming.message.type === 'v1' && (await this.isPinned(member, incoming.key)));
     return (proven ? rates.member : rates.claimed).allow(`${client} ${member}`);
   }
 
   private async isPinned(address: string, key: string): Promise<boolean> {
-    return (await this.salty.core.store.get<Peer>(peerKey(address)))?.key === key;
+    return (await this.deps.store.get<Peer>(peerKey(address)))?.key === key;
   }
 }

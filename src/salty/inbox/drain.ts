@@ -3,10 +3,9 @@ import { ProtocolError } from '../../protocol/errors.js';
 import { ConflictError, StoreError } from '../../store/errors.js';
 import { Lease } from '../../store/lease.js';
 import type { Transaction } from '../../store/transaction.js';
-import type { Dossier } from '../peers/peer-state.js';
+import type { PeerState } from '../peers/peer-state.js';
 import type { Stored } from './inbox.js';
-import { isInSession, openEnvelope, type Letter } from './envelopes.js';
-import type { Salty } from '../parts.js';
+import { isInSession, openEnvelope, type Incoming } from './envelopes.js';
 import type { Commit } from '../peers/peers.js';
 import { wasPinned } from '../peers/pins.js';
 import { receive } from '../sessions/receive.js';
@@ -14,24 +13,41 @@ import { senderLane } from '../records.js';
 import { chatBetween } from '../addresses.js';
 import { memberClaimedBy } from './signers.js';
 import { countWaiting, startWaiting } from '../peers/strangers.js';
+import type { Store } from '../../store/store.js';
+import type { Directory } from '../../rooms/directory.js';
+import type { Router } from '../../relay/inbound/router.js';
+import type { Addresses } from '../addresses.js';
+import type { Peers } from '../peers/peers.js';
+import type { Inbox } from './inbox.js';
 
 const BATCH = 200;
 
-export interface Waiting extends Letter {
-  /** The letter's place among those that strangers may have waiting. */
+interface Deps {
+  store: Store;
+  directory: Directory;
+  router: Router;
+  addresses: Addresses;
+  peers: Peers;
+  inbox: Inbox;
+  signal: AbortSignal;
+  dropped: (from: string, cause: string) => void;
+}
+
+export interface Waiting extends Incoming {
+  /** The message's place among those that strangers may have waiting. */
   ticket?: string;
 }
 
-export async function drainInbox(salty: Salty): Promise<void> {
-  const { core, inbox, context } = salty;
+export async function drainInbox(deps: Deps): Promise<void> {
+  const { store, inbox, signal } = deps;
   // Asked again after the lease is given up, for a message that another daemon stored but could not drain.
-  while (!context.signal.aborted && (await inbox.length()) > 0) {
-    const lease = await Lease.acquire(core.store, 'salty:inbox');
+  while (!signal.aborted && (await inbox.length()) > 0) {
+    const lease = await Lease.acquire(store, 'salty:inbox');
     if (!lease) return;
     try {
       let entries: Stored[];
-      while (!context.signal.aborted && (entries = await inbox.first(BATCH)).length > 0) {
-        await drainBatch(salty, lease, entries);
+      while (!signal.aborted && (entries = await inbox.first(BATCH)).length > 0) {
+        await drainBatch(deps, lease, entries);
       }
     } finally {
       await lease.release();
@@ -39,92 +55,92 @@ export async function drainInbox(salty: Salty): Promise<void> {
   }
 }
 
-/** Commits a draft together with the messages that it has decrypted. */
-export function commitUnder({ core }: Salty, lease: Lease, alsoWrite?: (tx: Transaction) => void): Commit {
-  return (draft) =>
-    core.router.accept('salty', draft.events, {
+/** Commits a unit of work together with the messages that it has decrypted. */
+export function commitUnder(router: Router, lease: Lease, alsoWrite?: (tx: Transaction) => void): Commit {
+  return (work) =>
+    router.accept('salty', work.events, {
       fence: (tx) => tx.holding(lease).evenWhenFull(),
       state(tx) {
-        draft.applyTo(tx);
+        work.applyTo(tx);
         alsoWrite?.(tx);
       },
     });
 }
 
-async function drainBatch(salty: Salty, lease: Lease, entries: Stored[]): Promise<void> {
-  const { core, inbox, peers, roster } = salty;
-  const opened = await Promise.all(entries.map((entry) => openEntry(salty, entry)));
-  const letters = await limitStrangers(salty, opened.flat());
-  const busy = await busyLanes(salty, letters);
-  const chatOf = ({ from, to }: Letter): string => chatBetween(from, to, roster.address);
+async function drainBatch(deps: Deps, lease: Lease, entries: Stored[]): Promise<void> {
+  const { store, inbox, peers, addresses } = deps;
+  const opened = await Promise.all(entries.map((entry) => openEntry(deps, entry)));
+  const batch = await limitStrangers(deps, opened.flat());
+  const busy = await busyLanes(deps, batch);
+  const chatOf = ({ from, to }: Incoming): string => chatBetween(from, to, addresses.address);
 
-  let waiting = letters;
-  const sort = (dossiers: Map<string, Dossier>): void => {
+  let waiting = batch;
+  const sort = (states: Map<string, PeerState>): void => {
     waiting = [];
     const blocked = new Set(busy);
-    for (const letter of letters) {
-      const dossier = isInSession(letter) && !blocked.has(laneFor(letter)) && dossiers.get(chatOf(letter));
-      if (dossier && !dossier.peer.changedKey && wasPinned(dossier, letter.key, letter.at)) {
-        receive(dossier, letter);
+    for (const incoming of batch) {
+      const state = isInSession(incoming) && !blocked.has(laneFor(incoming)) && states.get(chatOf(incoming));
+      if (state && !state.peer.changedKey && wasPinned(state, incoming.key, incoming.at)) {
+        receive(state, incoming);
       } else {
-        waiting.push(letter);
-        blocked.add(laneFor(letter));
+        waiting.push(incoming);
+        blocked.add(laneFor(incoming));
       }
     }
   };
   const finish = (tx: Transaction): void => {
-    for (const letter of waiting) {
-      tx.append(laneFor(letter), letter);
-      if (letter.ticket) startWaiting(tx, letter.ticket);
+    for (const incoming of waiting) {
+      tx.append(laneFor(incoming), incoming);
+      if (incoming.ticket) startWaiting(tx, incoming.ticket);
     }
     inbox.remove(tx, entries);
   };
 
   try {
-    const chats = new Set(letters.filter(isInSession).map(chatOf));
-    await peers.changeAll([...chats], sort, commitUnder(salty, lease, finish), 2);
+    const chats = new Set(batch.filter(isInSession).map(chatOf));
+    await peers.changeAll([...chats], sort, commitUnder(deps.router, lease, finish), 2);
   } catch (error) {
     if (error instanceof StoreError && !(error instanceof ConflictError)) throw error;
     // Another daemon keeps writing to one of these sessions, or a record is damaged. In lanes, that affects no other.
-    waiting = letters;
-    const tx = core.store.begin().holding(lease).evenWhenFull();
+    waiting = batch;
+    const tx = store.begin().holding(lease).evenWhenFull();
     finish(tx);
     await tx.commit();
   }
 }
 
-async function openEntry(salty: Salty, { id, envelope }: Stored): Promise<Waiting[]> {
+async function openEntry(deps: Deps, { id, envelope }: Stored): Promise<Waiting[]> {
   try {
     if (!envelope) throw new ProtocolError('malformed', 'The stored message is damaged.');
-    const letter = await openEnvelope(envelope, salty.roster, salty.peers);
-    if (salty.core.directory.rooms.permissions.levelOf(`salty:${letter.from}`) === 'blocked') return [];
-    const trusted = isInSession(letter) || (await memberClaimedBy(salty, letter));
-    return [trusted ? letter : { ...letter, ticket: id }];
+    const incoming = await openEnvelope(envelope, deps.addresses, deps.peers);
+    if (deps.directory.rooms.permissions.levelOf(`salty:${incoming.from}`) === 'blocked') return [];
+    const trusted = isInSession(incoming) || (await memberClaimedBy(deps, incoming));
+    return [trusted ? incoming : { ...incoming, ticket: id }];
   } catch (error) {
     if (error instanceof StoreError) throw error;
-    salty.dropped('the inbox', error instanceof ProtocolError ? error.message : 'It cannot be read.');
+    deps.dropped('the inbox', error instanceof ProtocolError ? error.message : 'It cannot be read.');
     return [];
   }
 }
 
-async function limitStrangers(salty: Salty, letters: Waiting[]): Promise<Waiting[]> {
-  if (!letters.some(({ ticket }) => ticket)) return letters;
-  let space = salty.core.directory.config.salty.limits.strangers - (await countWaiting(salty.core.store));
-  return letters.filter(({ ticket, from }) => {
+async function limitStrangers(deps: Deps, batch: Waiting[]): Promise<Waiting[]> {
+  if (!batch.some(({ ticket }) => ticket)) return batch;
+  let space = deps.directory.config.salty.limits.strangers - (await countWaiting(deps.store));
+  return batch.filter(({ ticket, from }) => {
     if (!ticket || space-- > 0) return true;
-    salty.dropped(from, 'Too many messages from strangers are waiting.');
+    deps.dropped(from, 'Too many messages from strangers are waiting.');
     return false;
   });
 }
 
-/** A letter must not overtake those of its sender that are waiting already. */
-async function busyLanes({ core }: Salty, letters: Letter[]): Promise<string[]> {
-  const lanes = [...new Set(letters.filter(isInSession).map(laneFor))];
+/** A message must not overtake those of its sender that are waiting already. */
+async function busyLanes({ store }: Deps, batch: Incoming[]): Promise<string[]> {
+  const lanes = [...new Set(batch.filter(isInSession).map(laneFor))];
   if (lanes.length === 0) return [];
-  const scores = await core.store.query('pending', (redis, key) => redis.zmscore(key, ...lanes));
+  const scores = await store.query('pending', (redis, key) => redis.zmscore(key, ...lanes));
   return lanes.filter((_, index) => scores[index] !== null);
 }
 
-function laneFor({ from, key }: Letter): string {
+function laneFor({ from, key }: Incoming): string {
   return senderLane(from, key);
 }

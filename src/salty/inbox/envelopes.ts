@@ -9,7 +9,7 @@ import { isWire, parseWire, type Offer, type WireMessage } from '../../protocol/
 import { open } from '../../protocol/saltpack/signcryption.js';
 import sodium from '../../protocol/sodium.js';
 import type { Peers } from '../peers/peers.js';
-import { oursOf, peerOf, type Roster } from '../addresses.js';
+import { oursOf, peerOf, type Addresses } from '../addresses.js';
 
 /** A message as it came. `to` is one of our addresses. */
 export interface Envelope {
@@ -27,7 +27,7 @@ export interface Signed {
   hash: string;
 }
 
-export interface Letter {
+export interface Incoming {
   to: string;
   at: number;
   /** Only a claim, unless the message belongs to a session. Equal to `to` when the message does not say. */
@@ -37,24 +37,28 @@ export interface Letter {
 }
 
 /** Throws `ProtocolError` for junk. */
-export async function openEnvelope({ to, body, at, stale }: Envelope, roster: Roster, peers: Peers): Promise<Letter> {
-  if (!isWire(body)) return { to, at, ...openSigned(body, to, roster) };
-  const message = parseWire(body, roster.identityOf(to));
+export async function openEnvelope(
+  { to, body, at, stale }: Envelope,
+  addresses: Addresses,
+  peers: Peers,
+): Promise<Incoming> {
+  if (!isWire(body)) return { to, at, ...openSigned(body, to, addresses) };
+  const message = parseWire(body, addresses.identityOf(to));
   if (message.type === 'offer') {
     checkSignature(message);
     if (stale) throw new ProtocolError('replayed', 'The Offer is older than the restore, so its session may be lost.');
-    if (roster.isOurs(message.address)) throw new ProtocolError('bad-key', "The Offer claims the bridge's address.");
+    if (addresses.isOurs(message.address)) throw new ProtocolError('bad-key', "The Offer claims the bridge's address.");
     return { to, at, from: message.address, key: formatKey(message.identityKey), message };
   }
   const owner = await peers.ownerOf(sessionLookupKey(message.sessionId));
-  if (!owner || oursOf(owner.chat, roster.address) !== to) {
+  if (!owner || oursOf(owner.chat, addresses.address) !== to) {
     throw new ProtocolError('wrong-session', 'There is no such session. Offer a new one.');
   }
   return { to, at, from: peerOf(owner.chat), key: owner.key, message };
 }
 
 /** Whether its sender is known from a session. The others have to be checked by discovery. */
-export function isInSession({ message }: Letter): boolean {
+export function isInSession({ message }: Incoming): boolean {
   return message.type !== 'v1' && message.type !== 'offer';
 }
 
@@ -62,16 +66,16 @@ export function digest(content: Uint8Array | string): string {
   return hash('sha256', content, 'base64url').slice(0, 22);
 }
 
-function openSigned(body: Uint8Array, to: string, roster: Roster): Pick<Letter, 'from' | 'key' | 'message'> {
+function openSigned(body: Uint8Array, to: string, addresses: Addresses): Pick<Incoming, 'from' | 'key' | 'message'> {
   if (!toBuffer(body).includes('saltpack') && !toBuffer(body).includes('SALTPACK')) {
     throw new ProtocolError('malformed', 'This is neither a Salty v2 message nor a Saltpack message.');
   }
-  const { sender, headerHash, plaintext } = open(body, { identity: roster.identityOf(to) });
+  const { sender, headerHash, plaintext } = open(body, { identity: addresses.identityOf(to) });
   if (!sender) throw new ProtocolError('bad-signature', 'The message is anonymous. Sign it with your key.');
   const lines = parseLines(plaintext);
   const claimed = lines[0]?.sender;
   // The Go client writes the recipient's address where the sender's belongs.
-  const from = claimed && !roster.isOurs(claimed) ? claimed : to;
+  const from = claimed && !addresses.isOurs(claimed) ? claimed : to;
   return { from, key: formatKey(sender), message: { type: 'v1', lines, hash: digest(headerHash) } };
 }
 

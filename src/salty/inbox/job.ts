@@ -1,32 +1,41 @@
-import type { Core } from '../../relay/core.js';
 import { errorCode } from '../../contract/failure.js';
 import { StoreError } from '../../store/errors.js';
+import type { Jobs } from '../../store/jobs.js';
+import type { Logger } from 'pino';
 
 const CHECK_MS = 1000;
 const OVERDUE_MS = 2000;
 
+interface Deps {
+  jobs: Jobs;
+  log: Logger;
+  signal: AbortSignal;
+}
+
 /** Work that a BullMQ job does: on a schedule, and at once when somebody rings. */
-export class Chore {
+export class Job {
   private running?: Promise<void>;
   private adding = false;
   private rungAgain = false;
   private ranAt = Date.now();
 
   constructor(
-    private readonly core: Core,
+    private readonly deps: Deps,
     private readonly name: string,
     private readonly work: () => Promise<void>,
-    private readonly signal: AbortSignal,
   ) {}
 
   start(everyMs: number): void {
-    const { core, name, signal } = this;
+    const {
+      name,
+      deps: { jobs, signal },
+    } = this;
     const schedule = (): void => {
       this.ranAt = Date.now();
-      const scheduling = core.jobs.queue(name).upsertJobScheduler('poll', { every: everyMs });
+      const scheduling = jobs.queue(name).upsertJobScheduler('poll', { every: everyMs });
       scheduling.catch(() => void this.run());
     };
-    core.jobs.work(name, () => this.run());
+    jobs.work(name, () => this.run());
     schedule();
     // A schedule lives in Redis, which can lose it, and it stops while Redis is full.
     const timer = setInterval(() => {
@@ -39,9 +48,9 @@ export class Chore {
   /** One job stands for any number of rings. */
   ring(): void {
     if (this.running || this.adding) return void (this.rungAgain = true);
-    if (this.signal.aborted) return;
+    if (this.deps.signal.aborted) return;
     this.adding = true;
-    void this.core.jobs
+    void this.deps.jobs
       .queue(this.name)
       .add('now', null)
       .catch(() => void this.run())
@@ -72,9 +81,9 @@ export class Chore {
         await this.work();
       } catch (error) {
         if (error instanceof StoreError) continue;
-        this.core.log.error({ job: this.name, error: errorCode(error) }, 'a job failed');
+        this.deps.log.error({ job: this.name, error: errorCode(error) }, 'a job failed');
       }
-    } while (this.rungAgain && !this.signal.aborted);
+    } while (this.rungAgain && !this.deps.signal.aborted);
     this.running = undefined;
   }
 }

@@ -1,11 +1,19 @@
 import { Failure, isFailure } from '../../contract/failure.js';
-import type { Letter } from './envelopes.js';
-import type { Salty } from '../parts.js';
+import type { Incoming } from './envelopes.js';
 import { signerKey } from '../records.js';
+import type { Store } from '../../store/store.js';
+import type { Addresses } from '../addresses.js';
+import type { Discovery } from '../discovery/discovery.js';
 
 const AT_ONCE = 20;
 const MIN_PAUSE_MS = 1000;
 const PAUSE_MS_PER_MEMBER = 100;
+
+interface Deps {
+  store: Store;
+  addresses: Addresses;
+  discovery: Discovery;
+}
 
 interface Survey {
   byKey: Map<string, string>;
@@ -13,10 +21,13 @@ interface Survey {
   complete: boolean;
 }
 
-/** The member whom a letter says it is from, by address or else by key. */
-export async function memberClaimedBy({ core, roster }: Salty, { from, to, key }: Letter): Promise<string | undefined> {
-  const address = from === to ? await core.store.get<string>(signerKey(key)) : from;
-  return address !== undefined && roster.members.has(address) ? address : undefined;
+/** The member whom a message says it is from, by address or else by key. */
+export async function memberClaimedBy(
+  { store, addresses }: Omit<Deps, 'discovery'>,
+  { from, to, key }: Incoming,
+): Promise<string | undefined> {
+  const address = from === to ? await store.get<string>(signerKey(key)) : from;
+  return address !== undefined && addresses.members.has(address) ? address : undefined;
 }
 
 /** Finds the sender of a v1 message that does not name one, by its signing key. */
@@ -24,12 +35,12 @@ export class Signers {
   private last?: { at: number; survey: Promise<Survey> };
   private nextAt = 0;
 
-  constructor(private readonly salty: Salty) {}
+  constructor(private readonly deps: Deps) {}
 
   /** Throws `Failure` while the answer cannot be known. */
-  async identify({ key, at }: Letter): Promise<string | undefined> {
-    const known = await this.salty.core.store.get<string>(signerKey(key));
-    if (known && this.salty.roster.members.has(known)) return known;
+  async identify({ key, at }: Incoming): Promise<string | undefined> {
+    const known = await this.deps.store.get<string>(signerKey(key));
+    if (known && this.deps.addresses.members.has(known)) return known;
     const { byKey, complete } = await this.surveySince(at, known !== undefined);
     const address = byKey.get(key) ?? known;
     if (address || complete) return address;
@@ -39,7 +50,7 @@ export class Signers {
 
   /** Strangers can cause a survey, so the more members it asks, the more rarely it is made. */
   private surveySince(since: number, anyWillDo: boolean): Promise<Survey> {
-    const { members } = this.salty.roster;
+    const { members } = this.deps.addresses;
     const retryAfterMs = this.nextAt - Date.now();
     if (this.last && (this.last.at >= since || (anyWillDo && retryAfterMs > 0))) return this.last.survey;
     if (retryAfterMs > 0) throw new Failure('wait', 'waiting to look for the signer of a message', { retryAfterMs });
@@ -53,7 +64,7 @@ export class Signers {
     const survey: Survey = { byKey: new Map(), complete: true };
     const ask = async (address: string): Promise<void> => {
       try {
-        survey.byKey.set((await this.salty.discovery.lookup(address, since)).key, address);
+        survey.byKey.set((await this.deps.discovery.lookup(address, since)).key, address);
       } catch (error) {
         if (!isFailure(error) || error.outcome === 'retry' || error.outcome === 'wait') survey.complete = false;
       }

@@ -8,7 +8,7 @@ import { loadIdentity } from '../identity.js';
 import { Peers } from './peers.js';
 import { pin } from './pins.js';
 import { peerKey, type Peer } from '../records.js';
-import { Roster } from '../addresses.js';
+import { Addresses } from '../addresses.js';
 
 /** Pins the changed key, which must be `expected` if that is given, and returns it. */
 export async function trustPeer(store: Store, config: Config, address: string, expected?: string): Promise<string> {
@@ -19,7 +19,7 @@ export async function trustPeer(store: Store, config: Config, address: string, e
   }
   if (!key) throw new UserError(`The key of ${address} has not changed, so there is nothing to accept.`);
   if (expected && expected !== key) throw new UserError(`${address} now publishes another key than that: ${key}.`);
-  await peers.change(address, (dossier) => pin(dossier, key));
+  await peers.change(address, (state) => pin(state, key));
   return key;
 }
 
@@ -33,11 +33,11 @@ export async function resetPeer(store: Store, config: Config, address: string): 
   const configured = config.salty.peers[address]?.protocol ?? 'auto';
   if ((configured === 'auto' ? peer.protocol : configured) === 'v1') return false;
   for (const chat of peer.chats.length > 0 ? peer.chats : [address]) {
-    await peers.change(chat, (dossier) => {
-      dossier.remember({ protocol: undefined, dialect: undefined });
-      dossier.conversation.awaiting = undefined;
-      makeOffer(dossier, key);
-      dossier.release();
+    await peers.change(chat, (state) => {
+      state.remember({ protocol: undefined, dialect: undefined });
+      state.conversation.awaiting = undefined;
+      makeOffer(state, key);
+      state.release();
     });
   }
   return true;
@@ -47,5 +47,5 @@ async function openPeer(store: Store, config: Config, address: string): Promise<
   const peer = await store.get<Peer>(peerKey(address));
   if (!peer) throw new UserError(`${address} is not a peer yet. \`saltbridge peer list\` shows those that are.`);
   const directory = await Directory.load(store, config);
-  return { peer, peers: new Peers(store, directory, new Roster(directory, await loadIdentity(store, config))) };
+  return { peer, peers: new Peers(store, directory, new Addresses(directory, await loadIdentity(store, config))) };
 }

@@ -1,48 +1,52 @@
 import type { Config } from '../../config/config.js';
 import type { Identity } from '../../protocol/keys.js';
 import { laneOf } from '../../relay/delivery.js';
-import type { Draft, Slot } from './unit-of-work.js';
+import type { UnitOfWork, Slot } from './unit-of-work.js';
 import { conversationKey, peerKey, type Conversation, type Peer } from '../records.js';
-import { oursOf, peerOf, type Roster } from '../addresses.js';
+import { oursOf, peerOf, type Addresses } from '../addresses.js';
 
 type PeerSettings = Config['salty']['peers'][string];
 
 const AUTOMATIC: PeerSettings = { protocol: 'auto', dialect: 'auto', format: 'auto', key: undefined };
 
-/** All that is known about one chat, open for change in a draft. */
-export class Dossier {
+/** All that is known about one chat, open for change in a unit of work. */
+export class PeerState {
   /** The peer's address. */
   readonly address: string;
   readonly ours: string;
   readonly settings: PeerSettings;
 
   private constructor(
-    readonly draft: Draft,
+    readonly work: UnitOfWork,
     readonly chat: string,
-    private readonly roster: Roster,
+    private readonly addresses: Addresses,
     config: Config,
     private readonly peerSlot: Slot<Peer>,
     private readonly conversationSlot: Slot<Conversation>,
   ) {
     this.address = peerOf(chat);
-    this.ours = oursOf(chat, roster.address);
+    this.ours = oursOf(chat, addresses.address);
     this.settings = config.salty.peers[this.address] ?? AUTOMATIC;
   }
 
-  static async open(draft: Draft, chat: string, roster: Roster, config: Config): Promise<Dossier> {
+  static async open(work: UnitOfWork, chat: string, addresses: Addresses, config: Config): Promise<PeerState> {
     const slots = await Promise.all([
-      draft.load<Peer>(peerKey(peerOf(chat)), { chats: [] }),
-      draft.load<Conversation>(conversationKey(chat), { ours: oursOf(chat, roster.address), channels: [], offers: [] }),
+      work.load<Peer>(peerKey(peerOf(chat)), { chats: [] }),
+      work.load<Conversation>(conversationKey(chat), {
+        ours: oursOf(chat, addresses.address),
+        channels: [],
+        offers: [],
+      }),
     ]);
-    return new Dossier(draft, chat, roster, config, ...slots);
+    return new PeerState(work, chat, addresses, config, ...slots);
   }
 
   get identity(): Identity {
-    return this.roster.identityOf(this.ours);
+    return this.addresses.identityOf(this.ours);
   }
 
   get isMember(): boolean {
-    return this.roster.members.has(this.address);
+    return this.addresses.members.has(this.address);
   }
 
   get peer(): Readonly<Peer> {
@@ -64,10 +68,10 @@ export class Dossier {
 
   /** Lets the messages that are held for this peer try again. */
   release(): void {
-    for (const chat of this.peer.chats) this.draft.write((tx) => tx.wake(laneOf(`salty:${chat}`)));
+    for (const chat of this.peer.chats) this.work.write((tx) => tx.wake(laneOf(`salty:${chat}`)));
   }
 
   drop(cause: string): void {
-    this.draft.dropped.push({ from: this.address, cause });
+    this.work.dropped.push({ from: this.address, cause });
   }
 }

@@ -2,15 +2,15 @@ import { LRUCache } from 'lru-cache';
 import type { Directory } from '../../rooms/directory.js';
 import { ConflictError } from '../../store/errors.js';
 import type { Store } from '../../store/store.js';
-import { Dossier } from './peer-state.js';
-import { Draft, SlotCache } from './unit-of-work.js';
+import { PeerState } from './peer-state.js';
+import { UnitOfWork, SlotCache } from './unit-of-work.js';
 import { Locks } from './locks.js';
 import { ownerKey, type Owner } from '../records.js';
-import { peerOf, type Roster } from '../addresses.js';
+import { peerOf, type Addresses } from '../addresses.js';
 
 const MAX_TRIES = 20;
 
-export type Commit = (draft: Draft) => Promise<void>;
+export type Commit = (work: UnitOfWork) => Promise<void>;
 
 /** Changes the records of peers. Every commit checks their versions, so no two writers can use one message key. */
 export class Peers {
@@ -21,36 +21,36 @@ export class Peers {
   constructor(
     private readonly store: Store,
     private readonly directory: Directory,
-    private readonly roster: Roster,
-    /** Hears of each draft after its commit. */
-    private readonly report: (draft: Draft) => void = () => {},
+    private readonly addresses: Addresses,
+    /** Hears of each unit of work after its commit. */
+    private readonly report: (work: UnitOfWork) => void = () => {},
   ) {}
 
   /** `change` is called again if another process came first. */
-  async change<T>(chat: string, change: (dossier: Dossier) => T, commit: Commit = this.commit): Promise<T> {
-    return this.changeAll([chat], (dossiers) => change(dossiers.get(chat)!), commit, MAX_TRIES);
+  async change<T>(chat: string, change: (state: PeerState) => T, commit: Commit = this.commit): Promise<T> {
+    return this.changeAll([chat], (states) => change(states.get(chat)!), commit, MAX_TRIES);
   }
 
   /** The same for many chats in one commit. Throws `ConflictError` when the tries are used up. */
   changeAll<T>(
     chats: string[],
-    change: (dossiers: Map<string, Dossier>) => T,
+    change: (states: Map<string, PeerState>) => T,
     commit: Commit,
     tries: number,
   ): Promise<T> {
     return this.locks.hold(chats.map(peerOf), async () => {
       for (;;) {
-        const draft = new Draft(this.store, this.cache);
-        const opening = chats.map((chat) => Dossier.open(draft, chat, this.roster, this.directory.config));
-        const result = change(new Map((await Promise.all(opening)).map((dossier) => [dossier.chat, dossier])));
+        const work = new UnitOfWork(this.store, this.cache);
+        const opening = chats.map((chat) => PeerState.open(work, chat, this.addresses, this.directory.config));
+        const result = change(new Map((await Promise.all(opening)).map((state) => [state.chat, state])));
         try {
-          await commit(draft);
+          await commit(work);
         } catch (error) {
           if (error instanceof ConflictError && --tries > 0) continue;
           throw error;
         }
-        draft.committed();
-        this.report(draft);
+        work.committed();
+        this.report(work);
         return result;
       }
     });
@@ -65,9 +65,9 @@ export class Peers {
   }
 
   /** Sending empties lanes, so it has to work while Redis is full. */
-  private readonly commit: Commit = (draft) => {
+  private readonly commit: Commit = (work) => {
     const tx = this.store.begin().evenWhenFull();
-    draft.applyTo(tx);
+    work.applyTo(tx);
     return tx.commit();
   };
 }

@@ -17,7 +17,7 @@ export class SlotCache extends LRUCache<string, Slot<unknown>> {
 }
 
 /** Records that are read, changed in place, and then committed together with all that follows from the change. */
-export class Draft {
+export class UnitOfWork {
   readonly events: MessageEvent[] = [];
   /** For the log, and for the admins, once the commit has shown that they are true. */
   readonly dropped: { from: string; cause: string }[] = [];
