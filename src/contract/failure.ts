@@ -72,10 +72,20 @@ const NEVER_CONNECTED = new Set([
 
 /** For a request that got no answer: `retry` if it never left, else `unknown`. */
 export function networkFailure(service: string, error: unknown): Failure {
+  const causes = causesOf(error);
+  const known = causes.find(isFailure);
+  if (known) return known;
   const code = errorCode(error);
-  return NEVER_CONNECTED.has(code)
+  return NEVER_CONNECTED.has(code) || causes.some((cause) => 'syscall' in cause && cause.syscall === 'connect')
     ? new Failure('retry', `cannot reach ${service} (${code})`)
     : new Failure('unknown', `no answer from ${service} (${code})`);
+}
+
+/** An error and all that it wraps. */
+function causesOf(error: unknown): Error[] {
+  if (!(error instanceof Error)) return [];
+  const inner: unknown[] = error instanceof AggregateError ? error.errors : [error.cause];
+  return [error, ...inner.flatMap(causesOf)];
 }
 
 /** The innermost error's code or name. Its message is left out: libraries put URLs, tokens and text there. */
@@ -88,6 +98,10 @@ export function errorCode(error: unknown): string {
 
 /** For the log: the code, and the frames that say where. */
 export function describeError(error: unknown): { error: string; at?: string[] } {
-  const at = error instanceof Error ? error.stack?.match(/^ +at .*:\d+:\d+\)?$/gm)?.slice(0, 5) : undefined;
+  const at = error instanceof Error ? framesOf(error).slice(0, 5) : undefined;
   return { error: errorCode(error), at };
+}
+
+export function framesOf({ stack = '' }: Error): string[] {
+  return stack.split('\n').filter((line) => /^ {4}at .*\d\)?$/.test(line));
 }

@@ -6,6 +6,7 @@ export { defineAdapter } from './adapter.js';
 export type * from './events.js';
 export { Failure, errorCode, isFailure, networkFailure, type Extra } from './failure.js';
 export { label, mentionOf, signed, type Author, type Post, type Upload } from './post.js';
+export * from './proxy.js';
 export { RateLimiter } from './rate-limiter.js';
 export type * from './route.js';
 export { signatureOf, sameSecret } from './signature.js';

@@ -15,6 +15,17 @@ export interface Copies {
   incomplete?: boolean;
   /** The sizes of the files in them, by id. An edit must not mind that those have left our disk. */
   uploaded?: Record<string, number>;
+  /** The ids of all its files, also those that became links or notes. */
+  files?: string[];
+  /** What the network refused of it. See outbound/step-down.ts. */
+  without?: string[];
+}
+
+/** Where a message stands in one chat. */
+export interface Place {
+  id: string;
+  thread?: string;
+  merged?: boolean;
 }
 
 export interface MergedLine {
@@ -65,10 +76,11 @@ export class Links {
   }
 
   /** The message's id in a chat, if it has one there. */
-  async locate(message: string, origin: Origin, chat: string): Promise<{ id: string; merged?: boolean } | undefined> {
-    if (origin.chat === chat) return { id: origin.id };
+  async locate(message: string, origin: Origin, chat: string): Promise<Place | undefined> {
+    if (origin.chat === chat) return { id: origin.id, thread: origin.thread?.id };
     const copies = await this.copies(message, chat);
-    return copies?.parts[0] && { id: copies.parts[0].copy.id, merged: copies.merged };
+    const copy = copies?.parts[0]?.copy;
+    return copy && { id: copy.id, thread: copy.thread, merged: copies.merged };
   }
 
   async reactions(message: string, chat: string): Promise<Reactions> {

@@ -34,8 +34,7 @@ export class Stage {
     while (daemons.length < count) daemons.push(await createBridge(config, options));
     await Promise.all(daemons.map((daemon) => daemon.start()));
     salty.connect(daemons.map(({ url }) => url));
-    const hasRead = (chat) => discord.requests.some((one) => one.action === 'history' && one.chat === chat);
-    await until(() => [...discord.channels.keys()].every(hasRead));
+    await until(() => discord.requests.some(({ action }) => action === 'commands'));
     await until(() => telegram.requests.some(({ method }) => method === 'getUpdates'));
   }
 

@@ -1,10 +1,11 @@
 import { splitChat } from '../../config/names.js';
 import { StoreError } from '../../store/errors.js';
-import type { Core } from '../core.js';
+import type { Store } from '../../store/store.js';
+import type { Adapters } from '../host/adapters.js';
 import { withDeadline } from '../../config/deadline.js';
 import type { FileRef } from '../delivery.js';
 import { Failure, isFailure, NotReady } from '../../contract/failure.js';
-import type { FileRecord } from './files.js';
+import type { FileRecord, Files } from './files.js';
 import type { Turn } from '../../lanes/turn.js';
 
 const DOWNLOAD_MS = 300_000;
@@ -15,28 +16,35 @@ const MIN_ATTEMPTS = 5;
 type Fetch = FileRef & { ref: string };
 
 /** The handler of the lanes in which files wait to be fetched. */
-export async function fetchFile({ adapters, files }: Core, turn: Turn<Fetch>): Promise<void> {
+export async function fetchFile(
+  { adapters, files }: { adapters: Adapters; files: Files },
+  turn: Turn<Fetch>,
+): Promise<void> {
   const { job: file } = turn;
   const adapter = adapters.get(splitChat(turn.subject)[0])?.adapter;
   const late = (): Failure => new Failure('retry', 'a download took too long');
+  // Its author may remove it meanwhile, and that record must stand.
+  const settle = (record: FileRecord): unknown =>
+    turn.tx.unless([`file:${file.id}`], () => files.record(turn.tx, file, record));
+  if (await files.find(file.id)) return;
   try {
     files.checkSize(file.size ?? 0);
     const stored = await withDeadline(DOWNLOAD_MS, late, async (signal) => {
       if (!adapter?.download) throw new Failure('refused', 'it cannot be fetched');
       return files.write(await adapter.download(file, signal), signal);
     });
-    files.record(turn.tx, file, stored);
+    settle(stored);
   } catch (error) {
     const refused = isFailure(error) && error.outcome === 'refused';
     const hopeless = Date.now() - turn.queuedAt > PATIENCE_MS && Number(turn.state.attempts) >= MIN_ATTEMPTS;
     if (error instanceof StoreError || !(refused || hopeless)) throw error;
-    files.record(turn.tx, file, { problem: refused ? error.message : 'it could not be fetched' });
+    settle({ problem: refused ? error.message : 'it could not be fetched' });
   }
 }
 
 /** What became of a file. Throws a `wait` failure while it is still being fetched. */
 export async function awaitFile(
-  { store, files }: Core,
+  { store, files }: { store: Store; files: Files },
   from: string,
   file: FileRef,
   queuedAt: number,

@@ -14,6 +14,7 @@ import type { FileRef } from '../delivery.js';
 import { errorCode, Failure, isFailure } from '../../contract/failure.js';
 
 const DAY_MS = 86_400_000;
+const TEXT_FILE = { name: 'message.txt', kind: 'file', contentType: 'text/plain; charset=utf-8' } as const;
 
 export interface StoredFile {
   /** The multihash of its content. */
@@ -67,7 +68,7 @@ export class Files {
   /** The same for a sender's picture, once, where there is a public address to serve it from. */
   takeAvatar(tx: Transaction, from: string, { avatar }: Sender): { avatarUrl?: string; avatar?: string } {
     if (!avatar || !this.config.publicUrl) return {};
-    const id = createHmac('sha256', this.key).update(`avatar ${avatar.key}`).digest('base64url').slice(0, 24);
+    const id = this.idOf(`avatar ${avatar.key}`);
     tx.unless([`file:${id}`], () => this.take(tx, from, avatar, id));
     return { avatarUrl: this.urlOf({ ...avatar, id }), avatar: id };
   }
@@ -75,6 +76,22 @@ export class Files {
   /** Takes a file off `/media`, also one that is still being fetched. */
   forget(tx: Transaction, file: FileRef): void {
     this.record(tx, file, { problem: REMOVED });
+  }
+
+  /** Serves a message's whole text, for a chat that gets only its start. Resolves to the address, if there can be one. */
+  async publishText(message: string, text: string): Promise<string | undefined> {
+    if (!this.config.publicUrl) return undefined;
+    const { record, ...file } = await this.keep({ ...TEXT_FILE, ref: '', content: Buffer.from(text) });
+    if (!record || 'problem' in record) return undefined;
+    const id = this.idOf(`text ${message}`);
+    const tx = this.store.begin().evenWhenFull();
+    this.record(tx, { ...file, id }, record);
+    await tx.commit();
+    return this.urlOf({ ...file, id });
+  }
+
+  withdrawText(tx: Transaction, message: string): void {
+    tx.call('DEL', `file:${this.idOf(`text ${message}`)}`);
   }
 
   checkSize(bytes: number): void {
@@ -152,6 +169,11 @@ export class Files {
       used -= draft ? 0 : size;
     }
     this.usedBytes = used;
+  }
+
+  /** The same every time, and yet unguessable. */
+  private idOf(subject: string): string {
+    return createHmac('sha256', this.key).update(subject).digest('base64url').slice(0, 24);
   }
 
   private get quota(): number {

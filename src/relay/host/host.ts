@@ -1,10 +1,11 @@
+import { basename } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { UserError } from '../../config/user-error.js';
 import type { Adapter, AdapterContext } from '../../contract/adapter.js';
 import type { Adapters, Running } from './adapters.js';
 import type { ConfiguredAdapter } from './load.js';
 import { createContext, type HostDeps } from './context.js';
-import { describeError, errorCode } from '../../contract/failure.js';
+import { describeError, errorCode, framesOf } from '../../contract/failure.js';
 import { recordHealth, type AdapterHealth } from './health.js';
 import { Listener } from './listener.js';
 
@@ -34,6 +35,18 @@ export class Host {
     for (const { name } of outdated) this.deps.adapters.delete(name);
     for (const configured of wanted.filter(({ name }) => !this.deps.adapters.has(name))) this.create(configured);
     await Promise.all(outdated.map((instance) => instance.stop()));
+  }
+
+  /** Shows an error that nothing caught in the status of the adapters whose code it came from. */
+  blame(error: unknown): void {
+    const frames = error instanceof Error ? framesOf(error) : [];
+    for (const { name, configured } of this.deps.adapters.values()) {
+      if (!configured || !frames.some((frame) => frame.includes(`/${basename(configured.type)}`))) continue;
+      this.deps.notices.warn(
+        name,
+        `The adapter threw an error that it did not handle (${errorCode(error)}). The log says where.`,
+      );
+    }
   }
 
   async stop(): Promise<void> {

@@ -6,12 +6,15 @@ import { importPlugin } from '../../config/plugins.js';
 import { ADAPTER } from '../../config/schema.js';
 import { suggestion } from '../../config/nearest.js';
 import { UserError } from '../../config/user-error.js';
+import { checkProxy } from '../../contract/proxy.js';
 import type { AdapterPlugin } from '../../contract/adapter.js';
 
 export const BUILT_IN_ADAPTERS = ['discord', 'telegram', 'webhook'];
 
 export interface ConfiguredAdapter {
   name: string;
+  /** The built-in adapter, path or package. */
+  type: string;
   plugin: AdapterPlugin;
   settings: Settings<Fields>;
   pace: boolean;
@@ -21,12 +24,14 @@ export interface ConfiguredAdapter {
 export function loadAdapters(config: Config): Promise<ConfiguredAdapter[]> {
   const loading = Object.entries(config.adapters).map(async ([name, given]) => {
     const path = `adapters.${name}`;
-    const plugin = await loadPlugin(given.type ?? name, config.folder, path);
+    const type = given.type ?? name;
+    const plugin = await loadPlugin(type, config.folder, path);
     const settings = checkSettings({ ...plugin.settings, ...ADAPTER }, given, path, config.env);
-    const mistake = await plugin.checkSettings?.(settings);
+    const badProxy = given.proxy && checkProxy(given.proxy);
+    const mistake = badProxy ? `proxy: ${badProxy}` : await plugin.checkSettings?.(settings);
     if (mistake) throw new UserError(`${path}.${mistake}`);
     if (plugin.normaliseId) respell(config, name, plugin);
-    const adapter = { name, plugin, settings, pace: given.pace };
+    const adapter = { name, type, plugin, settings, pace: given.pace };
     for (const [room, { members }] of Object.entries(config.rooms)) {
       for (const [index, { chat }] of members.entries()) {
         const problem = problemWithChat(adapter, chat);

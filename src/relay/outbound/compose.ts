@@ -1,13 +1,18 @@
+// Turns a delivery into one post of any size, as this chat should see it.
 import { Readable } from 'node:stream';
-import type { Capabilities } from '../../contract/adapter.js';
-import type { Courier } from './courier.js';
+import { NotReady } from '../../contract/failure.js';
+import { label, mentionOf, type Author, type Post, type Upload } from '../../contract/post.js';
+import { concat, lines, link, prefixed, styled, type RichText } from '../../text/rich-text.js';
 import type { Delivery, FileRef, TextDelivery } from '../delivery.js';
 import { awaitFile } from '../files/fetcher.js';
-import { label, type Post, type Upload } from '../../contract/post.js';
-import { concat, lines, link, plain, styled, type RichText } from '../../text/rich-text.js';
-import { split } from '../../text/split.js';
+import { REMOVED } from '../files/files.js';
+import type { Copies } from '../links.js';
+import type { Courier } from './courier.js';
+import type { Whole } from './step-down.js';
+import { threadFor } from './threads.js';
 
-type Sizes = Record<string, number>;
+/** How long a message waits for its sender's picture to be fetched. */
+const AVATAR_MS = 3000;
 
 /** A post with nothing but a delivery's author and room, and the given text. */
 export function postOf({ id }: Courier, delivery: Delivery, message: string, text: RichText): Post {
@@ -15,70 +20,93 @@ export function postOf({ id }: Courier, delivery: Delivery, message: string, tex
   return { chat: id, message, room, showRoom, author, time, text, files: [] };
 }
 
-/**
- * The posts that carry a message into a chat: files first, the text starting under the last of them. `uploaded` has
- * the sizes of the files that the chat has already, and gets those of the others.
- */
-export async function compose(courier: Courier, delivery: TextDelivery, uploaded: Sizes = {}): Promise<Post[]> {
+/** `copies` are the posts that the chat has of the message already. Throws a `wait` failure while files are fetched. */
+export async function compose(courier: Courier, delivery: TextDelivery, copies?: Copies): Promise<Whole> {
   const { capabilities } = courier.adapter;
-  const { uploads, notes } = await sortFiles(courier, delivery, uploaded);
+  const { answers, action, noPreview } = delivery;
+  const { uploads, notes } = await sortFiles(courier, delivery, copies?.uploaded);
+  const author = await withAvatar(courier, delivery);
   const reply = await findReply(courier, delivery);
-  const replyTo = capabilities.replies && reply?.id ? { id: reply.id, quote: reply.quote } : undefined;
-  const body = lines(replyTo ? '' : reply?.quote, delivery.text, ...notes);
-  const groups = capabilities.files ? groupFiles(uploads, capabilities.files) : [];
-  if (groups.length === 0 && body.text.trim() === '') return [];
-
-  const base = { ...postOf(courier, delivery, delivery.message, plain('')), answers: delivery.answers };
-  const post = (index: number, text: RichText): Post => ({
-    ...base,
-    text,
-    files: groups[index] ?? [],
-    replyTo: index === 0 ? replyTo : undefined,
-  });
-  const textFrom = Math.max(0, groups.length - 1);
-  const parts = split(body, capabilities.textLimit, (part, index) => courier.fits(post(textFrom + index, part)));
-  return [...groups.slice(1).map(() => plain('')), ...parts]
-    .map((text, index) => post(index, text))
-    .filter(({ text, files }) => files.length > 0 || text.text.trim() !== '');
+  const { thread, matches } = await threadFor(courier, delivery, reply?.thread, copies?.parts[0]?.copy);
+  const mentions = capabilities.mentions && delivery.kind === 'message' ? delivery.mentions : undefined;
+  const user = mentions?.find((user) => user === reply?.user);
+  // No network lets a reply reach into another thread.
+  const repliesTo = capabilities.replies && reply?.thread === thread ? reply?.id : undefined;
+  const replyTo = reply && repliesTo ? { id: repliesTo, quote: reply.quote, user } : undefined;
+  const own = capabilities.mentions ? delivery.text : withoutMentions(delivery.text);
+  const text = lines(replyTo ? '' : reply?.quote, matches ? own : underThreadName(delivery, own), ...notes);
+  return {
+    ...postOf(courier, delivery, delivery.message, text),
+    ...{ author, answers, action, noPreview, mentions, thread, replyTo, files: uploads },
+    threadName: matches ? threadName(delivery) : undefined,
+  };
 }
 
-/** What a message answers: a quote of it, and its id in this chat if it is there. */
+export function underThreadName(delivery: TextDelivery, text: RichText): RichText {
+  const name = threadName(delivery);
+  return name ? prefixed(name, text) : text;
+}
+
+function threadName({ thread }: TextDelivery): string | undefined {
+  return thread && `[🧵 ${thread.name ?? 'thread'}]`;
+}
+
+function withoutMentions({ text, spans }: RichText): RichText {
+  return { text, spans: spans.filter((span) => span.style !== 'link' || mentionOf(span.url) === undefined) };
+}
+
+/** What a message answers: a quote of it, and, if it is in this chat, its place and the id of its author there. */
 export async function findReply(
-  { core: { links }, chat }: Courier,
+  { deps: { links }, chat }: Courier,
   { replyTo, from }: TextDelivery,
-): Promise<{ id?: string; quote: RichText } | undefined> {
+): Promise<{ quote: RichText; id?: string; thread?: string; user?: string } | undefined> {
   if (!replyTo || !from) return undefined;
   const message = await links.resolve(from, replyTo.id);
   const origin = await links.origin(message);
   const here = origin && !origin.deleted ? await links.locate(message, origin, chat) : undefined;
-  const [author, words] = origin ? [label(origin.author), origin.excerpt] : [replyTo.author, replyTo.excerpt];
+  const [author, opening] = origin ? [label(origin.author), origin.excerpt] : [replyTo.author, replyTo.excerpt];
+  const words = (!origin?.deleted && replyTo.selection) || opening;
   if (!author && !words) return undefined;
-  return { id: here?.id, quote: styled('quote', [author, words].filter(Boolean).join(': ')) };
+  const quote = styled('quote', [author, words].filter(Boolean).join(origin?.author.label ? ' ' : ': '));
+  const user = origin?.chat === chat ? origin.user?.slice(origin.user.indexOf(':') + 1) : undefined;
+  return { quote, id: here?.id, thread: here?.thread, user };
 }
 
-/** Each file is either uploaded, or named in a line of the text. */
+/** Networks fetch a picture once, when it is first named, so it has to be there by then. */
+async function withAvatar({ deps, turn }: Courier, { author: given }: TextDelivery): Promise<Author | undefined> {
+  if (!given?.avatar) return given;
+  const { avatar, ...author } = given;
+  const record = await deps.files.find(avatar);
+  if (!record && Math.abs(Date.now() - turn.queuedAt) < AVATAR_MS) throw new NotReady('fetching a picture', 50);
+  return record && 'hash' in record ? author : { ...author, avatarUrl: undefined };
+}
+
+/** Each file is either uploaded, or named in a line of the text. `uploaded` has the sizes of those in the chat. */
 async function sortFiles(
-  courier: Courier,
+  { deps, adapter, turn }: Courier,
   delivery: TextDelivery,
-  uploaded: Sizes,
-): Promise<{ uploads: Upload[]; notes: RichText[] }> {
-  const { files } = courier.core;
-  const maxBytes = courier.adapter.capabilities.files?.maxBytes ?? -1;
-  const uploads: Upload[] = [];
+  uploaded: Record<string, number> = {},
+): Promise<{ uploads: Whole['files']; notes: RichText[] }> {
+  const { files } = deps;
+  const maxBytes = adapter.capabilities.files?.maxBytes ?? -1;
+  const uploads: Whole['files'] = [];
   const notes: RichText[] = [];
   for (const file of delivery.files ?? []) {
+    const url = files.urlOf(file);
     const size = uploaded[file.id];
     if (size !== undefined) {
       uploads.push({ ...file, size, open: () => Readable.from([]) });
       continue;
     }
-    const wanted = maxBytes >= 0 || files.urlOf(file);
-    const stored = wanted ? await awaitFile(courier.core, delivery.from ?? '', file, courier.turn.queuedAt) : undefined;
-    if (!stored || 'problem' in stored) notes.push(noteOn(file, stored?.problem));
-    else if (stored.size <= maxBytes) {
-      uploaded[file.id] = stored.size;
-      uploads.push({ ...file, size: stored.size, open: () => files.read(stored) });
-    } else notes.push(noteOn({ ...file, size: stored.size }, undefined, files.urlOf(file)));
+    const stored = maxBytes >= 0 || url ? await awaitFile(deps, delivery.from ?? '', file, turn.queuedAt) : undefined;
+    if (!stored || 'problem' in stored) {
+      if (stored?.problem !== REMOVED) notes.push(noteOn(file, stored?.problem));
+      continue;
+    }
+    const upload: Upload & FileRef = { ...file, size: stored.size, open: () => files.read(stored) };
+    const note = noteOn(upload, undefined, url);
+    if (stored.size <= maxBytes) uploads.push({ ...upload, note });
+    else notes.push(note);
   }
   return { uploads, notes };
 }
@@ -92,17 +120,4 @@ function noteOn({ name, size, spoiler }: FileRef, problem?: string, url?: string
 function formatSize(bytes: number): string {
   if (bytes < 1000) return `${bytes} B`;
   return bytes < 1e6 ? `${Math.round(bytes / 1000)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
-}
-
-function groupFiles(uploads: Upload[], limits: NonNullable<Capabilities['files']>): Upload[][] {
-  const groupOf = (file: Upload): string | undefined => (limits.group ? limits.group(file) : '');
-  const groups: Upload[][] = [];
-  for (const file of uploads) {
-    const last = groups.at(-1) ?? [];
-    const alike = last[0] && groupOf(file) !== undefined && groupOf(file) === groupOf(last[0]);
-    const bytes = last.reduce((sum, { size }) => sum + size, file.size);
-    if (alike && last.length < limits.maxCount && bytes <= limits.maxBytes) last.push(file);
-    else groups.push([file]);
-  }
-  return groups;
 }

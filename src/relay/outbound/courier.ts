@@ -3,17 +3,40 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import type { Adapter, Attempt, Copy } from '../../contract/adapter.js';
 import type { Running } from '../host/adapters.js';
-import type { Core } from '../core.js';
+import type { Directory } from '../../rooms/directory.js';
+import type { Store } from '../../store/store.js';
+import type { Files } from '../files/files.js';
+import type { Pacer } from './pacer.js';
 import { withDeadline } from '../../config/deadline.js';
 import type { Delivery, TextDelivery } from '../delivery.js';
-import { Failure, isFailure } from '../../contract/failure.js';
-import type { Copies } from '../links.js';
+import { Failure, isFailure, type Extra } from '../../contract/failure.js';
+import type { Copies, Links } from '../links.js';
 import { signed, type Post } from '../../contract/post.js';
 import type { Turn } from '../../lanes/turn.js';
 
 const CALL_MS = 60_000;
 const UPLOAD_MS = 600_000;
 const STRAY_RETRY_MS = 250;
+
+export interface CourierDeps {
+  store: Store;
+  directory: Directory;
+  files: Files;
+  links: Links;
+  pacer: Pacer;
+}
+
+/** The network would not take one extra of a call, and nothing came of that call. */
+export interface Refusal {
+  refused: Extra;
+  cause: string;
+  /** How long that is likely to last. */
+  forMs?: number;
+}
+
+export function isRefusal(result: unknown): result is Refusal {
+  return typeof result === 'object' && result !== null && 'refused' in result;
+}
 
 interface Progress {
   /** What the calls so far have returned. */
@@ -39,7 +62,7 @@ export class Courier {
   private lastId?: string;
 
   constructor(
-    readonly core: Core,
+    readonly deps: CourierDeps,
     readonly turn: Turn<Delivery>,
     private readonly running: Running,
     /** The chat's id on its network. */
@@ -63,12 +86,13 @@ export class Courier {
 
   async startBatch(size: number): Promise<void> {
     this.progress.batch = size;
+    this.progress.results = [];
     await this.turn.save(this.progress);
   }
 
   /** What the chat has of a message that may be a dead letter which is being tried again. */
   async earlierCopies({ message }: TextDelivery): Promise<Copies | undefined> {
-    return this.turn.state.revived ? this.core.links.copies(message, this.chat) : undefined;
+    return this.turn.state.revived ? this.deps.links.copies(message, this.chat) : undefined;
   }
 
   fits(post: Post): boolean {
@@ -78,44 +102,68 @@ export class Courier {
   }
 
   /** `part` keeps a post's key the same when a dead letter is retried without the parts that had arrived. */
-  async send(post: Post, part?: number): Promise<Copy> {
+  async send(post: Post, part?: number): Promise<Copy | Refusal> {
     const sendOnce = async (attempt: Attempt): Promise<Copy> => {
-      const copy = recentlySent.get(attempt.key) ?? (await this.adapter.send(post, attempt));
+      const copy = recentlySent.get(attempt.key) ?? inThread(await this.adapter.send(post, attempt), post);
       recentlySent.set(attempt.key, copy);
       if (!this.turn.lease.held) await this.reportStray(post, copy, attempt.signal);
       return copy;
     };
-    const copy = await this.call(sendOnce, post.files.length > 0 ? UPLOAD_MS : CALL_MS, part);
-    // An answer may be an interaction's, which is not in the chat's history.
-    if (!post.answers) this.turn.note({ memo: (this.lastId = copy.id) });
+    const copy = await this.offer(sendOnce, post.files.length > 0 ? UPLOAD_MS : CALL_MS, part);
+    // An answer may be an interaction's, which is not in the chat's history. Nor is a post in a thread.
+    if (!isRefusal(copy) && !post.answers && !post.thread) this.turn.note({ memo: (this.lastId = copy.id) });
     return copy;
   }
 
-  async call<T>(action: (attempt: Attempt) => Promise<T>, timeoutMs: number = CALL_MS, part?: number): Promise<T> {
-    const { turn, running, progress } = this;
+  /** Deletes a post, in a way that no moderator's rule mistakes for somebody else's doing. */
+  async remove(copy: Copy): Promise<void> {
+    await this.call(async (attempt) => {
+      const tx = this.turn.begin();
+      this.deps.links.markRemoved(tx, this.chat, copy);
+      await tx.commit();
+      return this.adapter.delete?.(copy, this.id, attempt);
+    });
+  }
+
+  /** A call whose refused extra is a result like any other, so that a later attempt steps down in the same way. */
+  offer<T>(action: (attempt: Attempt) => Promise<T>, timeoutMs?: number, part?: number): Promise<T | Refusal> {
+    const refusal = (error: unknown): Refusal => {
+      if (!isFailure(error) || error.outcome !== 'refused' || !error.extra) throw error;
+      return { refused: error.extra, cause: error.message, forMs: error.retryAfterMs };
+    };
+    return this.call((attempt) => action(attempt).catch(refusal), timeoutMs, part);
+  }
+
+  async call<T>(action: (attempt: Attempt) => Promise<T>, timeoutMs?: number, part?: number): Promise<T> {
+    const { turn, progress } = this;
     const index = this.next++;
     if (index < progress.results.length) return progress.results[index] as T;
     if (index > this.saved) await turn.save(progress);
     this.saved = index;
-    await this.core.pacer.take(running, this.id);
-
     const step = part === undefined ? index : `part ${part}`;
-    const key = hash('sha256', `${turn.lane} ${turn.job.key} ${progress.batch} ${step}`, 'base64url');
+    const result = await this.request(`${turn.job.key} ${progress.batch} ${step}`, action, timeoutMs);
+    progress.results.push(result);
+    return result;
+  }
+
+  /** One paced request, whose result is the caller's to remember. `name` tells it from the lane's other requests. */
+  async request<T>(name: string, action: (attempt: Attempt) => Promise<T>, timeoutMs: number = CALL_MS): Promise<T> {
+    const { turn, running } = this;
+    await this.deps.pacer.take(running, this.id);
     const attempt = {
-      key: key.slice(0, 22),
+      key: hash('sha256', `${turn.lane} ${name}`, 'base64url').slice(0, 22),
       uncertain: 'uncertain' in turn.state,
       queuedAt: turn.queuedAt,
-      lastId: this.lastId,
+      // A message that overtook this one, or was overtaken, may stand on either side of the last post.
+      lastId: turn.state.blamed || turn.state.doubted ? undefined : this.lastId,
     };
     const late = (): Failure =>
       new Failure('unknown', `${this.adapter.network} did not answer in ${timeoutMs / 1000} s`);
     try {
       turn.lease.assertHeld();
-      const result = await withDeadline(timeoutMs, late, (signal) => action({ ...attempt, signal }));
-      progress.results.push(result);
-      return result;
+      return await withDeadline(timeoutMs, late, (signal) => action({ ...attempt, signal }));
     } catch (error) {
-      if (isFailure(error)) await this.core.pacer.obey(running, error);
+      if (isFailure(error)) await this.deps.pacer.obey(running, error);
       throw error;
     }
   }
@@ -124,7 +172,7 @@ export class Courier {
   private async reportStray({ message }: Post, copy: Copy, signal: AbortSignal): Promise<void> {
     if (!this.adapter.delete) return;
     const stray: Delivery = { kind: 'stray', key: randomUUID(), time: Date.now(), message, copy };
-    const tx = this.core.store.begin().evenWhenFull().append(this.turn.lane, stray);
+    const tx = this.deps.store.begin().evenWhenFull().append(this.turn.lane, stray);
     // Nobody else knows of this copy, and a connection to Redis may well not have outlasted the standstill.
     for (;;) {
       try {
@@ -134,4 +182,8 @@ export class Courier {
       }
     }
   }
+}
+
+function inThread(copy: Copy, { thread }: Post): Copy {
+  return thread ? { ...copy, thread } : copy;
 }

@@ -1,29 +1,42 @@
 import { splitChat } from '../../config/names.js';
-import type { Transaction } from '../../store/transaction.js';
-import { checkReader } from '../readers.js';
-import { compose, postOf } from './compose.js';
-import type { Core } from '../core.js';
-import { Courier } from './courier.js';
-import type { DeleteDelivery, Delivery, StrayDelivery, TextDelivery } from '../delivery.js';
-import { Failure } from '../../contract/failure.js';
-import { digestOf, type Copies } from '../links.js';
-import { rewriteMerged, sendMerged } from './merge.js';
-import { deliverReaction } from './reactions.js';
-import { plain, prefixed } from '../../text/rich-text.js';
+import { Failure, isFailure } from '../../contract/failure.js';
 import type { Turn } from '../../lanes/turn.js';
+import type { Transaction } from '../../store/transaction.js';
+import { plain, prefixed } from '../../text/rich-text.js';
+import type { DeleteDelivery, Delivery, StrayDelivery, TextDelivery } from '../delivery.js';
+import type { Adapters } from '../host/adapters.js';
+import type { Copies } from '../links.js';
+import { checkReader } from '../readers.js';
+import type { Activity } from '../traffic.js';
+import { compose, postOf } from './compose.js';
+import { Courier, type CourierDeps } from './courier.js';
+import { rewriteMerged, sendMerged } from './merge.js';
+import { sendWhole, showWhole } from './posting.js';
+import { deliverReaction } from './reactions.js';
+import { simplify } from './step-down.js';
+
+const BULK_MS = 86_400_000;
 
 /** The handler of chats' lanes. */
-export async function deliver(core: Core, turn: Turn<Delivery>): Promise<void> {
+export async function deliver(
+  deps: CourierDeps & { adapters: Adapters; activity: Activity },
+  turn: Turn<Delivery>,
+): Promise<void> {
   const { job } = turn;
-  if (job.kind === 'message' && job.expires && job.expires < Date.now()) return;
+  if (job.kind === 'message' && job.expires && job.expires < Date.now()) {
+    throw new Failure('refused', 'the answer or notice waited for over a week');
+  }
   const [name, id] = splitChat(turn.subject);
-  const running = core.adapters.get(name);
+  const running = deps.adapters.get(name);
+  checkReader(deps.directory.rooms, turn);
   if (!running) throw new Failure('paused', `the adapter "${name}" is not running`);
-  if (running.adapter.capabilities.listens?.(id) === false) return;
-  checkReader(core.directory.rooms, turn);
+  if (running.adapter.capabilities.listens?.(id) === false) {
+    if (turn.state.heldBack) throw new Failure('refused', 'the chat no longer listens');
+    return;
+  }
 
-  await dispatch(new Courier(core, turn, running, id), job);
-  core.activity.emit('delivered', name, turn.count, Date.now() - turn.queuedAt);
+  await dispatch(new Courier(deps, turn, running, id), job);
+  deps.activity.emit('delivered', name, turn.count, Date.now() - turn.queuedAt);
 }
 
 async function dispatch(courier: Courier, job: Delivery): Promise<void> {
@@ -49,66 +62,105 @@ async function post(courier: Courier, job: TextDelivery): Promise<void> {
 }
 
 /** Makes the chat show a message, given the posts that it has there already. */
-async function show(courier: Courier, job: TextDelivery, copies: Copies = { parts: [] }): Promise<void> {
-  const { adapter, turn } = courier;
-  const { parts: old, uploaded = {} } = copies;
-  const posts = await compose(courier, job, uploaded);
-  if (posts.length === 0) return;
-  const parts: Copies['parts'] = [];
-  turn.ifRefused = (tx) => link(courier, tx, job, { parts: [...parts, ...old.slice(parts.length)], incomplete: true });
-  for (const [index, post] of posts.entries()) {
-    const digest = digestOf(post.text);
-    const before = old[index];
-    if (before && before.digest !== digest) {
-      await courier.call(async (attempt) => adapter.edit?.(before.copy, post, attempt));
-    }
-    parts.push({ copy: before?.copy ?? (await courier.send(post, index)), digest });
-  }
-  await deleteParts(courier, old.slice(posts.length));
-  link(courier, turn.tx, job, job.files ? { parts, uploaded } : { parts });
+async function show(courier: Courier, job: TextDelivery, copies?: Copies): Promise<void> {
+  const { turn } = courier;
+  const old = copies?.parts ?? [];
+  const whole = await compose(courier, job, copies);
+  const shown: Copies = { parts: [], ...(copies?.without && { without: copies.without }) };
+  turn.ifRefused = (tx) => {
+    const parts = [...shown.parts, ...old.slice(shown.parts.length)];
+    link(courier, tx, job, { ...shown, parts, uploaded: { ...copies?.uploaded, ...shown.uploaded }, incomplete: true });
+  };
+  await showWhole(courier, whole, shown, old);
+  // With nothing to show yet, an edit may still bring something.
+  if (shown.parts.length === 0) return old[0] ? undefined : turn.ifRefused(turn.tx);
+  for (const { copy } of old.slice(shown.parts.length)) await courier.remove(copy);
+  link(courier, turn.tx, job, shown);
 }
 
-function link({ adapter, chat, core }: Courier, tx: Transaction, job: TextDelivery, copies: Copies): void {
+function link({ adapter, chat, deps }: Courier, tx: Transaction, job: TextDelivery, copies: Copies): void {
   if (!job.from) return;
-  core.links.setCopies(tx, job.message, chat, copies);
+  deps.links.setCopies(tx, job.message, chat, job.files ? { ...copies, files: job.files.map(({ id }) => id) } : copies);
   if (!adapter.capabilities.replies) return;
   const ids = copies.parts.flatMap(({ copy }) => [copy.id, ...(copy.aliases ?? [])]);
-  core.links.setAliases(tx, job.message, chat, ids);
+  deps.links.setAliases(tx, job.message, chat, ids);
 }
 
 async function edit(courier: Courier, job: TextDelivery): Promise<void> {
-  const copies = await courier.core.links.copies(job.message, courier.chat);
+  const copies = await courier.deps.links.copies(job.message, courier.chat);
   // The edit may have mended what the network refused.
   if (!copies?.parts[0]) return copies?.incomplete ? show(courier, job) : undefined;
-  const { copy } = copies.parts[0];
-  if (courier.adapter.edit && !copies.merged) return show(courier, job, copies);
-  if (copies.merged && (await rewriteMerged(courier, copy, job))) return;
+  if (copies.merged) return editMerged(courier, job, copies.parts[0]);
+  if (courier.adapter.delete && (await uploadsDiffer(courier, job, copies))) return replace(courier, job, copies);
+  if (courier.adapter.edit) return show(courier, job, copies);
 
-  const correction = { ...job, text: prefixed('(edited)', job.text), files: undefined, replyTo: undefined };
-  if (copies.merged) {
-    // It has outgrown the merged post, and moves to one of its own.
-    await show(courier, correction);
-    await rewriteMerged(courier, copy, { ...job, kind: 'delete' });
-  } else for (const post of await compose(courier, correction)) await courier.send(post);
+  const files = job.files?.filter(({ id }) => !copies.files?.includes(id));
+  await showWhole(courier, await compose(courier, { ...asCorrection(job), files }), { parts: [] });
+  link(courier, courier.turn.tx, job, copies);
+}
+
+async function editMerged(courier: Courier, job: TextDelivery, { copy }: Copies['parts'][0]): Promise<void> {
+  if (!job.files?.length && (await rewriteMerged(courier, copy, job))) return;
+  // It has outgrown the merged post, and moves to one of its own.
+  await show(courier, asCorrection(job));
+  await rewriteMerged(courier, copy, { ...job, kind: 'delete' });
+}
+
+function asCorrection(job: TextDelivery): TextDelivery {
+  return { ...job, text: prefixed('(edited)', job.text), replyTo: undefined };
+}
+
+async function uploadsDiffer(courier: Courier, job: TextDelivery, copies: Copies): Promise<boolean> {
+  const before = Object.keys(copies.uploaded ?? {});
+  if (!job.files?.length) return before.length > 0;
+  const { files } = simplify(await compose(courier, job, copies), copies.without ?? []);
+  return files.length !== before.length || files.some(({ id }) => !before.includes(id));
+}
+
+/** Networks differ in whether a post's files can be changed, but all can delete it and take another. */
+async function replace(courier: Courier, job: TextDelivery, { parts }: Copies): Promise<void> {
+  const moved = { ...job, inThread: parts[0]?.copy.thread };
+  // Waits for the new files while the old post still stands.
+  await compose(courier, moved);
+  for (const { copy } of parts) await courier.remove(copy);
+  await show(courier, moved);
 }
 
 async function remove(courier: Courier, job: DeleteDelivery): Promise<void> {
-  const { adapter, core, chat, turn } = courier;
-  const copies = await core.links.copies(job.message, chat);
-  core.links.setCopies(turn.tx, job.message, chat, { parts: [] });
+  const { adapter, deps, chat, turn } = courier;
+  deps.files.withdrawText(turn.tx, job.message);
+  if (job.moderated && chat === (await deps.links.origin(job.message))?.chat) return removeOriginal(courier, job);
+  const copies = await deps.links.copies(job.message, chat);
+  deps.links.setCopies(turn.tx, job.message, chat, { parts: [] });
   if (!copies?.parts[0]) return;
-  if (!adapter.delete) await courier.send(postOf(courier, job, job.message, plain('(deleted a message)')));
+  if (!adapter.delete) await announceDelete(courier, job);
   else if (copies.merged) await rewriteMerged(courier, copies.parts[0].copy, job);
-  else await deleteParts(courier, copies.parts);
+  else for (const { copy } of copies.parts) await courier.remove(copy);
+}
+
+async function announceDelete(courier: Courier, job: DeleteDelivery): Promise<void> {
+  const { deps, chat, turn } = courier;
+  if (!job.bulk && !job.moderated)
+    return sendWhole(courier, postOf(courier, job, job.message, plain('(deleted a message)')));
+  const key = `told:deleted:${chat}:${job.bulk ?? job.message}`;
+  if (await deps.store.query(key, (redis, name) => redis.exists(name))) return;
+  const line = plain(job.bulk ? '(several messages were deleted)' : '(a moderator removed a message)');
+  await sendWhole(courier, postOf(courier, { ...job, author: undefined }, job.message, line));
+  turn.tx.call('SET', key, 1, 'PX', BULK_MS);
+}
+
+async function removeOriginal(courier: Courier, { message }: DeleteDelivery): Promise<void> {
+  const origin = await courier.deps.links.origin(message);
+  if (!origin || !courier.adapter.capabilities.moderation) return;
+  const original = { id: origin.id, thread: origin.thread?.id, foreign: true };
+  await courier.remove(original).catch((error: unknown) => {
+    // The bot need not have this right, so its lack must not hold up the chat.
+    const barred = isFailure(error) && (error.outcome === 'paused' || error.outcome === 'unexplained');
+    throw barred ? new Failure('refused', `the original could not be removed: ${error.message}`) : error;
+  });
 }
 
 async function removeStray(courier: Courier, { message, copy }: StrayDelivery): Promise<void> {
-  const { parts = [] } = (await courier.core.links.copies(message, courier.chat)) ?? {};
-  if (parts.length > 0 && parts.every((part) => part.copy.id !== copy.id)) await deleteParts(courier, [{ copy }]);
-}
-
-async function deleteParts(courier: Courier, parts: Pick<Copies['parts'][0], 'copy'>[]): Promise<void> {
-  for (const { copy } of parts) {
-    await courier.call(async (attempt) => courier.adapter.delete?.(copy, courier.id, attempt));
-  }
+  const { parts = [] } = (await courier.deps.links.copies(message, courier.chat)) ?? {};
+  if (parts.length > 0 && parts.every((part) => part.copy.id !== copy.id)) await courier.remove(copy);
 }
