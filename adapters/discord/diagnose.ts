@@ -12,7 +12,7 @@ import { Api } from './api.js';
 import { isDirect, toChannel } from './channels.js';
 import { NO_CONTENT_INTENT, toFailure } from './errors.js';
 import { inviteLink, NEEDS, permissionsIn } from './permissions.js';
-import { persist } from './persist.js';
+import { persist } from './retry.js';
 import type { settings } from './settings.js';
 
 const CONTENT_INTENT = ApplicationFlags.GatewayMessageContent | ApplicationFlags.GatewayMessageContentLimited;

@@ -8,10 +8,10 @@ import {
 } from 'discord.js';
 import { plain, truncate, type Attempt, type Copy, type MessageEvent, type Post } from 'saltbridge/adapter';
 import { directChat } from './channels.js';
-import { botContent, NO_MENTIONS } from './compose.js';
+import { botContent, NO_MENTIONS } from './outbound/compose.js';
 import { rejectedWith } from './errors.js';
-import { nameOf } from './read-message.js';
-import type { Sender } from './sender.js';
+import { nameOf } from './inbound/read-message.js';
+import type { Sender } from './outbound/sender.js';
 import type { Services } from './services.js';
 import { isGone, webhookRoute } from './webhooks.js';
 

@@ -1,11 +1,11 @@
 import { RESTJSONErrorCodes as Code } from 'discord.js';
 import { Failure, type Attempt, type Copy, type Post, type Reaction } from 'saltbridge/adapter';
-import type { Call } from './api.js';
-import type { Channel } from './channels.js';
+import type { Call } from '../api.js';
+import type { Channel } from '../channels.js';
 import { botContent, NO_MENTIONS, webhookContent } from './compose.js';
-import { rejectedWith } from './errors.js';
-import type { Services } from './services.js';
-import { isGone, threadOf, webhookRoute } from './webhooks.js';
+import { rejectedWith } from '../errors.js';
+import type { Services } from '../services.js';
+import { isGone, threadOf, webhookRoute } from '../webhooks.js';
 
 const CANNOT_REACT = [
   Code.UnknownEmoji,

@@ -1,11 +1,11 @@
 import { errorCode, RateLimiter, type ChatEvent, type Failure, type Source } from 'saltbridge/adapter';
-import { Backlog } from './backlog.js';
-import { isPassing } from './errors.js';
-import { Feed, type Arrival, type FeedHost } from './feed.js';
-import { idAt, PAGE_SIZE } from './history.js';
-import { persist } from './persist.js';
+import { Backlog } from './catch-up.js';
+import { isPassing } from '../errors.js';
+import { Feed, type Arrival, type FeedHost } from './queue.js';
+import { idAt, PAGE_SIZE } from '../history.js';
+import { persist } from '../retry.js';
 import type { Message } from './read-message.js';
-import type { Services } from './services.js';
+import type { Services } from '../services.js';
 
 const LINKED = 'linked';
 const positionKey = (chat: string): string => `last:${chat}`;

@@ -1,10 +1,10 @@
 import type { GatewayMessageReactionAddDispatchData, GatewayMessageReactionRemoveDispatchData } from 'discord.js';
 import { LRUCache } from 'lru-cache';
 import { errorCode, plain, type ChatEvent, type MessageEvent } from 'saltbridge/adapter';
-import { NO_CONTENT_INTENT } from './errors.js';
-import type { Arrival } from './feed.js';
+import { NO_CONTENT_INTENT } from '../errors.js';
+import type { Arrival } from './queue.js';
 import { isWritten, nameOf, readMessage, type Directory, type Message } from './read-message.js';
-import type { Services } from './services.js';
+import type { Services } from '../services.js';
 
 type ReactionData = GatewayMessageReactionRemoveDispatchData & Pick<GatewayMessageReactionAddDispatchData, 'member'>;
 

@@ -11,10 +11,10 @@ import {
   type GatewayReadyDispatchData,
 } from 'discord.js';
 import { errorCode, Failure } from 'saltbridge/adapter';
-import { BAD_TOKEN, NO_CONTENT_INTENT, toFailure } from './errors.js';
-import { IdentifyThrottler } from './identify.js';
+import { BAD_TOKEN, NO_CONTENT_INTENT, toFailure } from '../errors.js';
+import { IdentifyThrottler } from '../identify.js';
 import type { Directory } from './read-message.js';
-import type { Services } from './services.js';
+import type { Services } from '../services.js';
 
 type Sockets = ConstructorParameters<typeof SimpleShardingStrategy>[0];
 

@@ -1,6 +1,6 @@
 import { concat, label, lines, link, signed, styled, truncate, type Author, type Post } from 'saltbridge/adapter';
-import type { Channel } from './channels.js';
-import { renderMarkup } from './markup.js';
+import type { Channel } from '../channels.js';
+import { renderMarkup } from '../markup.js';
 
 export const TEXT_LIMIT = 2000;
 export const TOO_LARGE_NOTE = '(attachment too large for Discord)';

@@ -1,10 +1,10 @@
 import type { APIMessage } from 'discord.js';
 import { LRUCache } from 'lru-cache';
 import type { Attempt, Post } from 'saltbridge/adapter';
-import type { Channel } from './channels.js';
+import type { Channel } from '../channels.js';
 import { botContent, webhookContent, withoutFiles } from './compose.js';
-import { idAt, laterOf, PAGE_SIZE, pageAfter } from './history.js';
-import type { Services } from './services.js';
+import { idAt, laterOf, PAGE_SIZE, pageAfter } from '../history.js';
+import type { Services } from '../services.js';
 
 const CLOCK_SKEW_MS = 60_000;
 

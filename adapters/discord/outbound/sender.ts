@@ -1,11 +1,11 @@
 import { RESTJSONErrorCodes as Code, type APIMessage } from 'discord.js';
 import { Failure, type Attempt, type Author, type Copy, type Post } from 'saltbridge/adapter';
-import { isDirect, type Channel } from './channels.js';
+import { isDirect, type Channel } from '../channels.js';
 import { botContent, NO_MENTIONS, personas, webhookContent, withoutFiles } from './compose.js';
-import { rejectedWith, Rejection } from './errors.js';
+import { rejectedWith, Rejection } from '../errors.js';
 import { LostPosts } from './lost-posts.js';
-import type { Services } from './services.js';
-import { isGone, threadOf, webhookRoute, type Webhook } from './webhooks.js';
+import type { Services } from '../services.js';
+import { isGone, threadOf, webhookRoute, type Webhook } from '../webhooks.js';
 
 /** Puts new posts in chats. A copy's memo is the id of the webhook that made it, if one did. */
 export class Sender {

@@ -9,10 +9,10 @@ import {
   type APIUser,
 } from 'discord.js';
 import { lines, styled, type Attachment, type MessageEvent, type RichText } from 'saltbridge/adapter';
-import type { Cdn, FileRef } from './cdn.js';
-import { isDirect } from './channels.js';
-import { parseMarkup } from './markup.js';
-import { readText, type Body } from './read-text.js';
+import type { Cdn, FileRef } from '../cdn.js';
+import { isDirect } from '../channels.js';
+import { parseMarkup } from '../markup.js';
+import { readText, type Body } from './read-content.js';
 
 type Member = { nick?: string | null } | undefined;
 type Mention = APIUser & { member?: Member };

@@ -1,11 +1,11 @@
 import type { APIGuildMember } from 'discord.js';
 import { LRUCache } from 'lru-cache';
 import { isFailure, RateLimiter } from 'saltbridge/adapter';
-import { isPassing, rateLimited } from './errors.js';
-import { pageAfter } from './history.js';
-import { persist } from './persist.js';
+import { isPassing, rateLimited } from '../errors.js';
+import { pageAfter } from '../history.js';
+import { persist } from '../retry.js';
 import type { Message } from './read-message.js';
-import type { Services } from './services.js';
+import type { Services } from '../services.js';
 
 const isBriefWait = (error: unknown): boolean => isFailure(error) && (error.retryAfterMs ?? Infinity) <= 2000;
 

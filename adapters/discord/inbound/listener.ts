@@ -9,17 +9,17 @@ import {
   type GatewayReadyDispatchData,
 } from 'discord.js';
 import { errorCode, type Source } from 'saltbridge/adapter';
-import { directChat, isDirect } from './channels.js';
-import { isPassing } from './errors.js';
-import type { Arrival } from './feed.js';
+import { directChat, isDirect } from '../channels.js';
+import { isPassing } from '../errors.js';
+import type { Arrival } from './queue.js';
 import { Gateway } from './gateway.js';
-import { PAGE_SIZE } from './history.js';
+import { PAGE_SIZE } from '../history.js';
 import { Inbox } from './inbox.js';
-import { persist } from './persist.js';
+import { persist } from '../retry.js';
 import type { Message } from './read-message.js';
 import { Reader } from './reader.js';
-import type { Services } from './services.js';
-import { defer, readCommand, registerCommands } from './slash-commands.js';
+import type { Services } from '../services.js';
+import { defer, readCommand, registerCommands } from '../slash-commands.js';
 
 interface Origin {
   channel_id: string;
