@@ -23,7 +23,7 @@ export function sanitiseText(text: string): string {
 export function sanitise(rich: RichText): RichText {
   const text = sanitiseText(rich.text);
   if (rich.spans.length === 0) return { text, spans: [] };
-  const spans = limitCount(rich.spans.flatMap((span) => wellFormed(span, rich.text.length) ?? []));
+  const spans = limitCount(withoutOverlaps(rich.spans.flatMap((span) => wellFormed(span, rich.text.length) ?? [])));
   return revealLinks({ text, spans: text === rich.text ? spans : followReplacements(rich.text, spans) });
 }
 
@@ -46,6 +46,20 @@ function wellFormed(span: Span, length: number): Span | undefined {
     return { style: 'pre', ...(language && /^[\w+#.-]{1,32}$/.test(language) && { language }), ...range };
   }
   return SIMPLE_STYLES.has(span.style) ? { style: span.style, ...range } : undefined;
+}
+
+/** A span that begins inside another of its style extends that one, so that few cover any character. A link is dropped. */
+function withoutOverlaps(spans: Span[]): Span[] {
+  const latest = new Map<string, Span>();
+  const absorbed = new Set<Span>();
+  for (const span of spans.toSorted((a, b) => a.start - b.start)) {
+    const earlier = latest.get(span.style);
+    if (earlier && span.start < earlier.end) {
+      absorbed.add(span);
+      if (span.style !== 'link') earlier.end = Math.max(earlier.end, span.end);
+    } else latest.set(span.style, span);
+  }
+  return spans.filter((span) => !absorbed.has(span));
 }
 
 /** The spoilers that are over the limit become one, so that they stay hidden. */
@@ -73,23 +87,13 @@ function followReplacements(source: string, spans: Span[]): Span[] {
     .filter(({ start, end }) => start < end);
 }
 
-/** A disguised link becomes `label (target)`. A link that begins inside another is dropped. */
+/** A disguised link becomes `label (target)`. */
 function revealLinks({ text, spans }: RichText): RichText {
-  const dropped = new Set<Span>();
-  const notes: { at: number; note: string }[] = [];
-  let linkedTo = 0;
-  for (const span of spans.filter((span) => span.style === 'link').sort((a, b) => a.start - b.start)) {
-    if (span.start < linkedTo) {
-      dropped.add(span);
-      continue;
-    }
-    linkedTo = span.end;
-    if (!isDisguised(text, span)) continue;
-    dropped.add(span);
-    notes.push({ at: span.end, note: ` (${span.url})` });
-  }
-  if (dropped.size === 0) return { text, spans };
+  const disguised = spans.filter((span) => span.style === 'link').filter((span) => isDisguised(text, span));
+  if (disguised.length === 0) return { text, spans };
 
+  const dropped = new Set<Span>(disguised);
+  const notes = disguised.map(({ end, url }) => ({ at: end, note: ` (${url})` })).sort((a, b) => a.at - b.at);
   const moved = (index: number): number =>
     notes.reduce((to, { at, note }) => to + (at <= index ? note.length : 0), index);
   const pieces = notes.map(({ at, note }, index) => text.slice(notes[index - 1]?.at ?? 0, at) + note);

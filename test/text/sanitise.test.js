@@ -44,6 +44,12 @@ describe('spans', () => {
     expect(sanitise({ text: 'abc', spans: [span && { start: 0, end: 3, ...span }] })).toEqual(plain('abc'));
   });
 
+  test('those of one style that overlap become one', () => {
+    const spans = Array.from({ length: 5000 }, (_, start) => ({ style: 'bold', start, end: start + 2 }));
+    const text = 'a'.repeat(5001);
+    expect(sanitise({ text, spans })).toEqual(styled('bold', text));
+  });
+
   test('their number is bounded, and no spoiler is given away', () => {
     const { text, spans } = sanitise(join(Array(5000).fill(styled('spoiler', 'a')), ' '));
     expect(spans).toHaveLength(2000);
