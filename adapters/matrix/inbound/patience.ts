@@ -1,0 +1,16 @@
+import { LRUCache } from 'lru-cache';
+
+const PATIENCE_MS = 300_000;
+const MIN_TRIES = 5;
+
+/** Tells something that keeps failing from an outage that passes. */
+export class Patience {
+  private readonly failing = new LRUCache<string, { since: number; tries: number }>({ max: 1000, ttl: PATIENCE_MS });
+
+  /** Counts one more failure. */
+  isOver(key: string): boolean {
+    const { since, tries } = this.failing.get(key) ?? { since: performance.now(), tries: 0 };
+    this.failing.set(key, { since, tries: tries + 1 });
+    return tries >= MIN_TRIES && performance.now() - since > PATIENCE_MS;
+  }
+}

@@ -1,0 +1,183 @@
+import { LRUCache } from 'lru-cache';
+import { excerpt, truncate } from 'saltbridge/adapter';
+import type { AdapterContext, ChatEvent, MessageEvent, ReactionEvent, Sender, Thread } from 'saltbridge/adapter';
+import type { Client } from '../client.js';
+import { asObject, asString, relationOf, type Content, type RoomEvent } from '../events.js';
+import { isEventId, isUserId, localpartOf } from '../ids.js';
+import { THUMBNAIL, parseMxc } from '../media.js';
+import { titleOf } from '../room-state.js';
+import { readContent, readEmoji } from './content.js';
+
+/** A redacted reaction no longer says what it was, so each is remembered for this long. */
+const REACTION_MEMORY_MS = 30 * 86_400_000;
+
+export interface Place {
+  room: string;
+  chat: string;
+}
+
+/** Turns the events of a room's timeline into the bridge's. */
+export class Reader {
+  private readonly people = new LRUCache<string, Sender>({ max: 5000 });
+  /** Of rooms and of threads, by id. */
+  private readonly names = new LRUCache<string, { name?: string }>({ max: 5000 });
+
+  constructor(
+    private readonly client: Client,
+    private readonly context: AdapterContext,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  async read(place: Place, event: RoomEvent): Promise<ChatEvent | undefined> {
+    const { type, sender, state_key: stateKey } = event;
+    if (stateKey !== undefined) return this.stateChange(place, event);
+    if (this.client.isOurs(sender)) return undefined;
+    // In a direct chat, anybody else would be speaking in that user's name.
+    if (isUserId(place.chat) && sender !== place.chat) return undefined;
+    if (type === 'm.room.redaction') return this.redaction(place, event);
+    if (type === 'm.reaction') return this.reaction(place, event);
+    if (type !== 'm.room.message' && type !== 'm.sticker') return undefined;
+    return relationOf(event).rel_type === 'm.replace' ? this.edit(place, event) : this.message(place, event);
+  }
+
+  private async stateChange({ room, chat }: Place, event: RoomEvent): Promise<ChatEvent | undefined> {
+    if (event.type === 'm.room.member') this.people.delete(`${room} ${event.state_key}`);
+    if (event.type !== 'm.room.name') return undefined;
+    this.names.delete(room);
+    const title = await this.titleOf({ room, chat });
+    return title ? { kind: 'info', chat, title } : undefined;
+  }
+
+  private async message(place: Place, event: RoomEvent): Promise<MessageEvent | undefined> {
+    const direct = isUserId(place.chat);
+    const heard = this.context.isHeard(place.chat);
+    const content = contentOf(event);
+    const unstyled = !heard && readContent(content, false);
+    const isCommand = unstyled && unstyled.text.text.trimStart().startsWith('!');
+    if (!heard && !direct && !isCommand) return undefined;
+    // A command is read with its styles, since one that is shown as code does not run.
+    const said = heard || isCommand ? readContent(content) : unstyled;
+    if (!said) return undefined;
+    return {
+      kind: 'message',
+      ...(await this.about(place, event)),
+      ...said,
+      replyTo: await this.answered(place, event),
+      ...(direct && { direct }),
+    };
+  }
+
+  private async edit(place: Place, event: RoomEvent): Promise<ChatEvent | undefined> {
+    const { event_id: id } = relationOf(event);
+    if (!isEventId(id) || !this.context.isHeard(place.chat)) return undefined;
+    const said = readContent(asObject(event.content['m.new_content']));
+    const original = said && (await this.client.event(place.room, id, this.signal));
+    // The homeserver lets anybody send an edit of anything, and leaves this check to its readers.
+    if (!said || original?.sender !== event.sender || original.unsigned?.redacted_because) return undefined;
+    if (original.type !== event.type || relationOf(original).rel_type === 'm.replace') return undefined;
+    return { kind: 'edit', ...(await this.about(place, original)), ...said, allFiles: true, editedAt: timeOf(event) };
+  }
+
+  private async reaction(place: Place, event: RoomEvent): Promise<ChatEvent | undefined> {
+    const { rel_type: relation, event_id: id, key } = relationOf(event);
+    if (relation !== 'm.annotation' || !isEventId(id) || typeof key !== 'string') return undefined;
+    if (!this.context.isHeard(place.chat)) return undefined;
+    const { name } = await this.senderOf(place.room, event.sender);
+    const reaction = { id, sender: { id: event.sender, name }, emoji: readEmoji(key, event.content) };
+    await this.context.state.set(reactionKey(place, event.event_id), reaction, REACTION_MEMORY_MS);
+    return { kind: 'reaction', chat: place.chat, ...reaction, added: true };
+  }
+
+  private async redaction(place: Place, event: RoomEvent): Promise<ChatEvent | undefined> {
+    const { chat } = place;
+    const id = event.redacts ?? event.content.redacts;
+    if (!isEventId(id) || !this.context.chats().has(chat)) return undefined;
+    this.names.delete(`${place.room} ${id}`);
+    const reaction = await this.context.state.get<Pick<ReactionEvent, 'id' | 'sender' | 'emoji'>>(
+      reactionKey(place, id),
+    );
+    return reaction ? { kind: 'reaction', chat, ...reaction, added: false } : { kind: 'delete', chat, id };
+  }
+
+  private async about(
+    place: Place,
+    event: RoomEvent,
+  ): Promise<Pick<MessageEvent, 'chat' | 'title' | 'thread' | 'id' | 'sender' | 'time'>> {
+    const sender = await this.senderOf(place.room, event.sender);
+    return {
+      chat: place.chat,
+      title: await this.titleOf(place),
+      thread: await this.threadOf(place, event),
+      id: event.event_id,
+      sender: event.content.msgtype === 'm.notice' ? { ...sender, bot: true } : sender,
+      time: timeOf(event),
+    };
+  }
+
+  private async answered({ room }: Place, event: RoomEvent): Promise<MessageEvent['replyTo']> {
+    const relation = relationOf(event);
+    const { event_id: id } = asObject(relation['m.in_reply_to']);
+    // In a thread, such a reply is only there for clients that show no threads.
+    if (!isEventId(id) || (relation.rel_type === 'm.thread' && relation.is_falling_back)) return undefined;
+    const target = await this.optional(this.client.event(room, id, this.signal));
+    if (!target || this.client.isOurs(target.sender)) return { id };
+    const { name: author } = await this.senderOf(room, target.sender);
+    const bot = target.content.msgtype === 'm.notice';
+    return { id, author, user: target.sender, bot, text: readContent(contentOf(target))?.text };
+  }
+
+  /** A thread has no name of its own, so it goes by the start of its first message. */
+  private async threadOf({ room, chat }: Place, event: RoomEvent): Promise<Thread | undefined> {
+    const { rel_type: relation, event_id: id } = relationOf(event);
+    if (relation !== 'm.thread' || !isEventId(id) || isUserId(chat)) return undefined;
+    const name = await this.nameOf(`${room} ${id}`, async () => {
+      const root = await this.client.event(room, id, this.signal);
+      const said = root && readContent(contentOf(root));
+      return said && truncate(excerpt(said.text), 40);
+    });
+    return { id, name };
+  }
+
+  private async titleOf({ room, chat }: Place): Promise<string | undefined> {
+    if (isUserId(chat)) return undefined;
+    return this.nameOf(room, async () => truncate((await titleOf(this.client, room, this.signal)) ?? '', 200));
+  }
+
+  private async nameOf(key: string, find: () => Promise<string | undefined>): Promise<string | undefined> {
+    const known = this.names.get(key) ?? (await this.optional(find().then((name) => ({ name: name || undefined }))));
+    if (known) this.names.set(key, known);
+    return known?.name;
+  }
+
+  private async senderOf(room: string, id: string): Promise<Sender> {
+    const key = `${room} ${id}`;
+    const known = this.people.get(key);
+    if (known) return known;
+    const member = await this.optional(this.client.state(room, 'm.room.member', id, this.signal));
+    const sender: Sender = { id, name: truncate(asString(member?.displayname) ?? localpartOf(id), 200) };
+    const url = asString(member?.avatar_url);
+    if (url && parseMxc(url)) {
+      sender.avatar = { key: url, ref: THUMBNAIL + url, name: 'avatar.png', kind: 'photo', contentType: 'image/png' };
+    }
+    if (member) this.people.set(key, sender);
+    return sender;
+  }
+
+  /** A message is not held up for a name or a quote. */
+  private optional<T>(lookUp: Promise<T>): Promise<T | undefined> {
+    return lookUp.catch(() => void this.signal.throwIfAborted());
+  }
+}
+
+function contentOf({ type, content }: RoomEvent): Content {
+  return type === 'm.sticker' && content.url ? { ...content, msgtype: type } : content;
+}
+
+/** The time is by the sender's server, which may claim any. */
+function timeOf({ origin_server_ts: time }: RoomEvent): number {
+  return Math.min(time, Date.now());
+}
+
+function reactionKey({ room }: Place, id: string): string {
+  return `reaction:${room}:${id}`;
+}
