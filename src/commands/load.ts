@@ -6,25 +6,32 @@ import { UserError } from '../config/user-error.js';
 import type { Identity } from '../protocol/keys.js';
 import { withDeadline } from '../config/deadline.js';
 import { concat, slice, truncate, type RichText } from '../text/rich-text.js';
-import { ADMINISTRATION } from './administration.js';
 import { callUrl } from './call-url.js';
 import type { Command } from './command.js';
 import { FORMAT } from './format.js';
 import { GENERAL } from './general.js';
+import { LINKING } from './linking.js';
 import { MEMBERSHIP } from './membership.js';
+import { DELETE, type ModerationParts } from './moderation.js';
 import { MAX_OUTPUT_BYTES } from './output.js';
 import { PORTALS } from './portals.js';
 import type { CommandPlugin, Invocation } from './public.js';
 import { runProgram } from './run-program.js';
 
-const BUILT_IN = [...GENERAL, ...MEMBERSHIP, ...FORMAT, ...PORTALS, ...ADMINISTRATION];
+/** All that any of the built-in commands takes. */
+export type BuiltInParts = ModerationParts;
+
+const BUILT_IN: Command<BuiltInParts>[] = [...GENERAL, DELETE, ...MEMBERSHIP, ...FORMAT, ...PORTALS, ...LINKING];
+/** A configuration may have had commands of these names before they were built in. */
+const REPLACEABLE = ['admin', 'format', 'pair'];
 
 /** The built-in commands and the operator's, by name. Throws `UserError`. `identity` is asked for only when one runs. */
 export async function loadCommands(config: Config, identity: () => Promise<Identity>): Promise<Map<string, Command>> {
-  const commands = new Map(BUILT_IN.map((command) => [command.name, command]));
+  const commands = new Map<string, Command>(BUILT_IN.map((command) => [command.name, command]));
   for (const [name, settings] of Object.entries(config.commands)) {
     const path = `commands.${name}`;
-    if (commands.has(name)) throw new UserError(`${path}: !${name} is built in. Choose another name.`);
+    if (commands.has(name) && !REPLACEABLE.includes(name))
+      throw new UserError(`${path}: !${name} is built in. Choose another name.`);
     const plugin = settings.type
       ? await loadPlugin(settings.type, config.folder, path)
       : wrap(settings, config.folder, identity);

@@ -1,4 +1,6 @@
 import { UserError } from '../config/user-error.js';
+import { unlinkChat } from '../operate/rooms.js';
+import { named, readNames } from '../rooms/names.js';
 import { lines } from '../text/rich-text.js';
 import { bareChat, chatIn, type Room } from '../rooms/rooms.js';
 import type { Call, Command } from './command.js';
@@ -10,11 +12,15 @@ export const MEMBERSHIP: Command[] = [
     usage: '[ROOM]',
     help: 'List the chats in this room',
     level: 'guest',
-    run(call) {
+    async run(call) {
       const room = ownRoom(call, call.invocation.args[0]);
       if (room.portal) return `This is a private conversation with ${titleOf(room, call)}.`;
+      const titles = await readNames(
+        call.store,
+        room.members.map(({ chat }) => bareChat(chat)),
+      );
       const members = room.members.map(
-        ({ chat, direction }) => `${bareChat(chat)}${direction === 'both' ? '' : ` (${direction})`}`,
+        ({ chat, direction }) => `${named(bareChat(chat), titles)}${direction === 'both' ? '' : ` (${direction})`}`,
       );
       return lines(`In ${room.name}:`, ...members);
     },
@@ -25,8 +31,8 @@ export const MEMBERSHIP: Command[] = [
     level: 'guest',
     reply: 'private',
     run(call) {
-      const { core, invocation } = call;
-      const { rooms } = core.directory;
+      const { directory, invocation } = call;
+      const { rooms } = directory;
       const listed = [...rooms.shared, ...rooms.of(invocation.chat).filter(({ portal }) => portal)].flatMap((room) => {
         const member = rooms.of(chatIn(room, bareChat(invocation.chat))).includes(room) || room.portal;
         const where = room.address && !room.portal ? `, at ${room.address}` : '';
@@ -42,19 +48,20 @@ export const MEMBERSHIP: Command[] = [
     usage: '[ROOM]',
     help: 'Choose which of your rooms hears you',
     level: 'guest',
+    choosesRoom: true,
     async run(call) {
-      const { core, invocation, direct } = call;
+      const { directory, invocation, direct } = call;
       const { chat, args } = invocation;
-      const hearing = core.directory.rooms.hearing(chat);
+      const hearing = directory.rooms.hearing(chat);
       const all = hearing.map((room) => titleOf(room, call)).join(', ') || 'no room';
       if (!direct) return `This chat speaks to ${all}.`;
       if (args[0] === undefined) {
-        const current = core.directory.rooms.current(chat);
+        const current = directory.rooms.current(chat);
         return `Your messages go to ${current ? titleOf(current, call) : 'nobody'}. You are in ${all}.`;
       }
       const room = ownRoom(call, args[0]);
       if (!hearing.includes(room)) throw new UserError(`You only listen in ${room.name}.`);
-      await core.directory.change(({ current }) => void (current[chat] = room.name));
+      await directory.change(({ current }) => void (current[chat] = room.name));
       return `Your messages now go to ${titleOf(room, call)}.`;
     },
   },
@@ -63,9 +70,10 @@ export const MEMBERSHIP: Command[] = [
     usage: 'ROOM',
     help: 'Join an open room',
     level: 'user',
+    choosesRoom: true,
     async run(call) {
-      const { core, invocation, direct } = call;
-      const { rooms } = core.directory;
+      const { directory, invocation, direct } = call;
+      const { rooms } = directory;
       const chat = bareChat(invocation.chat);
       if (!direct) {
         throw new UserError('Send !join in a direct message. To add this whole chat, an admin sends !link ROOM.');
@@ -75,9 +83,9 @@ export const MEMBERSHIP: Command[] = [
         name ? room.name === name : chatIn(room, chat) === invocation.chat && room.address,
       );
       if (!room || !mayJoin(room, call)) throw new UserError('There is no open room of that name. !rooms lists them.');
-      await core.directory.join(room.name, chat, ({ current }) => void (current[chatIn(room, chat)] = room.name));
+      await directory.join(room.name, chat, ({ current }) => void (current[chatIn(room, chat)] = room.name));
       if (chatIn(room, chat) === invocation.chat) return `You joined ${room.name}. Your messages now go there.`;
-      return `You joined ${room.name}. Write to it at ${room.address ?? core.directory.config.address}.`;
+      return `You joined ${room.name}. Write to it at ${room.address ?? directory.config.address}.`;
     },
   },
   {
@@ -89,7 +97,7 @@ export const MEMBERSHIP: Command[] = [
       if (!call.direct) throw new UserError('To take this whole chat out of a room, an admin sends !unlink.');
       const room = ownRoom(call, call.invocation.args[0]);
       if (room.portal) throw new UserError('Send !end to end a private conversation.');
-      await removeMember(call, room, bareChat(call.invocation.chat));
+      await unlinkChat(call, room, bareChat(call.invocation.chat));
       return `You left ${room.name}.`;
     },
   },
@@ -97,21 +105,12 @@ export const MEMBERSHIP: Command[] = [
 
 /** A room that the calling chat is in: the one named, or else the one that it speaks to. */
 export function ownRoom(call: Call, name: string | undefined): Room {
-  const own = call.core.directory.rooms.of(call.invocation.chat);
-  const room = name ? own.find((room) => titleOf(room, call) === name.toLowerCase()) : (call.room ?? own[0]);
+  const own = call.directory.rooms.of(call.invocation.chat);
+  const unnamed = call.room ?? (call.direct && own.length > 1 ? undefined : own[0]);
+  const room = name ? own.find((room) => titleOf(room, call) === name.toLowerCase()) : unnamed;
   if (room) return room;
+  if (!name && own.length > 0) throw new UserError('Say which room. !rooms lists yours.');
   throw new UserError(name ? 'This chat is not in that room. !rooms lists yours.' : 'This chat is not in a room.');
-}
-
-export async function removeMember({ core }: Call, room: Room, chat: string): Promise<void> {
-  const member = room.members.find((member) => member.chat === chatIn(room, chat));
-  if (!member) throw new UserError(`${chat} is not in ${room.name}.`);
-  if (member.inFile) {
-    throw new UserError(`${chat} is in ${room.name} by the configuration file, so only the operator can remove it.`);
-  }
-  await core.directory.change((changes) => {
-    changes.members = changes.members.filter((other) => other.room !== room.name || other.chat !== chat);
-  });
 }
 
 function mayJoin({ open }: Room, { invocation: { level } }: Call): boolean {

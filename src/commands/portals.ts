@@ -3,23 +3,26 @@ import { domainOf, splitChat } from '../config/names.js';
 import { UserError } from '../config/user-error.js';
 import { parseAddress } from '../protocol/address.js';
 import { tell } from '../relay/delivery.js';
-import type { Changes, Portal, Room } from '../rooms/rooms.js';
+import type { Changes, Portal } from '../rooms/changes.js';
+import type { Room } from '../rooms/rooms.js';
 import type { Call, Command } from './command.js';
 import { ownRoom } from './membership.js';
+import { BLOCK_SENDER, isAboutSender, repliedTo, UNBLOCK_SENDER, type ModerationParts } from './moderation.js';
 
 const MAX_PORTALS = 100;
 /** By or against one user. */
 const MAX_BLOCKS = 1000;
 
 /** Private conversations between a user of another network and a Salty address. */
-export const PORTALS: Command[] = [
+export const PORTALS: Command<ModerationParts>[] = [
   {
     name: 'chat',
     usage: 'ADDRESS',
     help: 'Talk privately with a Salty user',
     level: 'user',
+    choosesRoom: true,
     async run(call) {
-      const { directory } = call.core;
+      const { directory } = call;
       const { user, chat, name } = call.invocation;
       const peer = checkPeer(call);
       const portal: Portal = { room: portalName(user, peer), user, chat, peer };
@@ -44,12 +47,13 @@ export const PORTALS: Command[] = [
   {
     name: 'block',
     usage: '[ADDRESS]',
-    help: 'End a private conversation, and keep it from starting again',
+    help: "End a private conversation for good. As an admin's reply: block that sender",
     level: 'guest',
+    instead: async (call) => ((await isAboutSender(call)) ? BLOCK_SENDER : undefined),
     async run(call) {
-      const { directory } = call.core;
+      const { directory } = call;
       const { user, args } = call.invocation;
-      const current = args[0] === undefined ? call.room?.portal : undefined;
+      const current = args[0] === undefined ? await portalMeant(call) : undefined;
       const other = current?.user === user ? `salty:${current.peer}` : (current?.user ?? otherSide(call));
       const name = user.startsWith('salty:')
         ? portalName(other, splitChat(user)[1])
@@ -65,8 +69,9 @@ export const PORTALS: Command[] = [
     usage: '[ADDRESS]',
     help: 'Take back a block',
     level: 'guest',
+    instead: async (call) => ((await isAboutSender(call)) ? UNBLOCK_SENDER : undefined),
     async run(call) {
-      const { directory } = call.core;
+      const { directory } = call;
       const other = otherSide(call);
       const meant = ({ by, against }: Changes['blocks'][0]): boolean =>
         by === call.invocation.user && against === other;
@@ -82,19 +87,26 @@ function portalName(user: string, peer: string): string {
   return `portal ${user} ${peer}`;
 }
 
+/** The one that the command replies in, or else the one that is chosen. */
+async function portalMeant(call: Call<ModerationParts>): Promise<Portal | undefined> {
+  const [quoted, other] = new Set((await repliedTo(call)).flatMap((known) => known?.origin.rooms ?? []));
+  if (other) return undefined;
+  return (quoted ? call.directory.rooms.get(quoted) : call.room)?.portal;
+}
+
 /** The user behind the address that is named, or else behind the ghost that is being written to. */
-function otherSide({ core, invocation: { command, user, chat, args } }: Call): string {
+function otherSide({ directory, invocation: { command, user, chat, args } }: Call): string {
   const given = args[0] ?? (user.startsWith('salty:') ? chat.split('/')[1] : undefined);
   if (!given) throw new UserError(`Say whom: !${command} alice@example.org`);
   const address = parseAddress(given);
   if (!user.startsWith('salty:')) return `salty:${address}`;
-  const { ghosts } = core.directory.rooms.changes;
+  const { ghosts } = directory.rooms.changes;
   const owner = Object.keys(ghosts).find((owner) => ghosts[owner] === address);
   if (!owner) throw new UserError('That address stands for nobody on this bridge.');
   return owner;
 }
 
-function checkPeer({ core: { directory }, invocation: { user, args }, direct }: Call): string {
+function checkPeer({ directory, invocation: { user, args }, direct }: Call): string {
   const { config, rooms } = directory;
   if (user.startsWith('salty:')) throw new UserError('You are on Salty already: write to that address directly.');
   if (!direct) throw new UserError('Send !chat in a direct message to me, so that it stays private.');
@@ -152,7 +164,7 @@ function block({ blocks }: Changes, by: string, against: string): void {
 async function close(call: Call, { portal, members }: Room): Promise<void> {
   const { user, chat } = call.invocation;
   if (!portal) throw new UserError('This is not a private conversation. To leave a room, send !leave.');
-  await call.core.directory.change((changes) => {
+  await call.directory.change((changes) => {
     changes.portals = changes.portals.filter(({ room }) => room !== portal.room);
   });
   const who = user === portal.user ? 'The other side' : portal.peer;

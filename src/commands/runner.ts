@@ -1,18 +1,24 @@
+import type { Logger } from 'pino';
 import { splitChat } from '../config/names.js';
 import { UserError } from '../config/user-error.js';
-import { ProtocolError } from '../protocol/errors.js';
-import type { Core } from '../relay/core.js';
-import { fanOut, laneOf, notice, tell } from '../relay/delivery.js';
 import { describeError, errorCode, Failure } from '../contract/failure.js';
-import { atLeast } from '../rooms/permissions.js';
-import { concat, type RichText } from '../text/rich-text.js';
-import type { Room, Rooms } from '../rooms/rooms.js';
 import type { Turn } from '../lanes/turn.js';
-import { StoreError } from '../store/errors.js';
-import type { Transaction } from '../store/transaction.js';
 import { recordAudit, type AuditRecord } from '../operate/audit.js';
-import type { Call, Command } from './command.js';
-import type { Held, Intake, Request } from './intake.js';
+import { ProtocolError } from '../protocol/errors.js';
+import { laneOf, notice, tell } from '../relay/delivery.js';
+import { queue } from '../relay/inbound/relaying.js';
+import type { Router } from '../relay/inbound/router.js';
+import { directChatOf, readersOf } from '../relay/readers.js';
+import { NO_ROOM } from '../rooms/changes.js';
+import { atLeast } from '../rooms/permissions.js';
+import type { Room, Rooms } from '../rooms/rooms.js';
+import { StoreError } from '../store/errors.js';
+import type { Store } from '../store/store.js';
+import type { Transaction } from '../store/transaction.js';
+import { concat, type RichText } from '../text/rich-text.js';
+import type { Call, Command, Use } from './command.js';
+import type { Held, Intake, LostChoice, Request } from './intake.js';
+import type { BuiltInParts } from './load.js';
 import { splitArguments } from './parse.js';
 
 const FRESH_MS = 5 * 60_000;
@@ -29,55 +35,64 @@ export class Runner {
   private readonly running = new Map<string, number>();
 
   constructor(
-    private readonly core: Core,
+    private readonly parts: BuiltInParts & { store: Store; router: Router; log: Logger },
     private readonly intake: Intake,
   ) {}
 
-  handle(turn: Turn<Request | Held>): Promise<void> {
-    if (!('held' in turn.job)) return this.handleRequest(turn as Turn<Request>);
-    const fence = (tx: Transaction): unknown => tx.holding(turn.lease).evenWhenFull();
-    return this.core.router.accept(splitChat(turn.subject)[0], [turn.job.held], { fence, released: true });
+  async handle(turn: Turn<Request | Held | LostChoice>): Promise<void> {
+    const { job } = turn;
+    if ('held' in job) {
+      const fence = (tx: Transaction): unknown => tx.holding(turn.lease).evenWhenFull();
+      return this.parts.router.accept(splitChat(turn.subject)[0], [job.held], { fence, released: true });
+    }
+    await this.parts.directory.refresh();
+    if ('lostChoice' in job) await this.forgetChoice(job.lostChoice);
+    else await this.handleRequest(turn as Turn<Request>);
   }
 
   private async handleRequest(turn: Turn<Request>): Promise<void> {
-    await this.core.directory.refresh();
     const { job: request, tx } = turn;
-    const command = this.intake.commands.get(request.command);
-    if (!command) return tell(tx, request.chat, 'That command no longer exists.', request.interaction);
-    const call = this.describe(command, turn);
+    const { user, chat, text, direct } = request;
+    const named = this.intake.commands.get(request.command);
+    if (!named) return tell(tx, chat, 'That command no longer exists.', request);
+    const call = this.describe(named, turn);
+    const other = await named.instead?.(call);
+    const command = other ? { name: named.name, help: named.help, ...other } : named;
     const result = await this.decide(command, call, turn);
+    const done = result.outcome === 'done';
+
+    if (direct) await this.parts.directory.noteOwner(chat, user);
+    if (direct && named.choosesRoom && text !== '' && !done && (await this.forgetChoice(chat))) {
+      result.answer = concat(result.answer, '\nUntil you choose a room with !room NAME, your messages go to nobody.');
+    }
     this.answer(command, call, request, result);
-    if (command.level === 'guest' && !command.external) return;
-    const { user, chat, text } = request;
-    recordAudit(this.core, tx, {
-      user,
-      chat,
-      command: command.name,
-      text: command.recorded?.(call, result.outcome === 'done') ?? text,
-      outcome: result.outcome,
-    });
+    if (command.level === 'guest' && !command.external && !command.recorded) return;
+    const record = { user, chat, command: command.name, text: command.recorded?.(call, done) ?? text };
+    const level = request.unverified === undefined ? undefined : 'guest';
+    recordAudit(this.parts, tx, { ...record, outcome: result.outcome }, level);
   }
 
-  private describe(command: Command, { job: request, tx }: Turn<Request>): Call {
-    const { rooms } = this.core.directory;
-    const { user, name, chat, text, direct = false, replyTo } = request;
+  /** The words that follow were meant for the new room, so the old one must not get them. Resolves to whether it had one. */
+  private async forgetChoice(chat: string): Promise<boolean> {
+    const { directory } = this.parts;
+    if (!directory.rooms.current(chat)) return false;
+    await directory.change(({ current }) => void (current[chat] = NO_ROOM));
+    return true;
+  }
+
+  private describe(command: Command, { job: request, tx }: Turn<Request>): Call<BuiltInParts> {
+    const { rooms } = this.parts.directory;
+    const { user, name, chat, parent = chat, text, direct = false, replyTo: id, replyToUser } = request;
     const granted = rooms.permissions.levelOf(user);
     const level = doubtAbout(request) && granted !== 'blocked' ? 'guest' : granted;
-    const room = roomFor(command, rooms, chat);
+    const room = roomFor(command, rooms, request);
     const available = [...this.intake.commands.values()].filter(
-      (other) => atLeast(level, other.level) && (!other.rooms || roomFor(other, rooms, chat)),
+      (other) => atLeast(level, other.level) && (!other.rooms || roomFor(other, rooms, request)),
     );
-    const invocation = {
-      command: command.name,
-      args: splitArguments(text),
-      text,
-      user,
-      name,
-      level,
-      chat,
-      room: room?.name,
-    };
-    return { core: this.core, invocation, tx, direct, room, replyTo, available };
+    const args = splitArguments(text);
+    const invocation = { command: command.name, args, text, user, name, level, chat, room: room?.name };
+    const replyTo = id === undefined ? undefined : { chat: parent, id, user: replyToUser };
+    return { ...this.parts, invocation, tx, direct, room, replyTo, available };
   }
 
   private async decide(command: Command, call: Call, turn: Turn<Request>): Promise<Result> {
@@ -87,7 +102,7 @@ export class Runner {
         answer: `The outcome of !${command.name} is unknown: the bridge was interrupted while it ran. It was not run again.`,
       };
     }
-    const refusal = await this.refusal(command, call, turn.job);
+    const refusal = this.refusal(command, call, turn.job);
     if (refusal) return { outcome: 'refused', answer: refusal };
     if (!command.external) return this.run(command, call);
 
@@ -105,17 +120,16 @@ export class Runner {
     }
   }
 
-  private async refusal(command: Command, call: Call, request: Request): Promise<string | undefined> {
-    const { invocation, room } = call;
-    const { name, level: needed, rooms } = command;
-    const granted = this.core.directory.rooms.permissions.levelOf(request.user);
-    if (!atLeast(granted, needed) && !(await command.exempt?.(this.core, invocation.args))) {
+  private refusal(command: Command, call: Call, request: Request): string | undefined {
+    const { name, level: needed, rooms, needsTrust } = command;
+    const granted = this.parts.directory.rooms.permissions.levelOf(request.user);
+    if (!atLeast(granted, needed)) {
       const advice = command.advice ? ` ${command.advice(call)}` : '';
       return `You are not allowed to run !${name}: it needs ${needed} level, and you have ${granted}.${advice}`;
     }
-    const doubt = needed !== 'guest' && doubtAbout(request);
+    const doubt = (needed !== 'guest' || needsTrust) && doubtAbout(request);
     if (doubt) return `!${name} was refused. ${doubt}`;
-    return rooms && !room ? `!${name} is not available in this chat.` : undefined;
+    return rooms && !call.room ? `!${name} is not available in this chat.` : undefined;
   }
 
   private async run(command: Command, call: Call): Promise<Result> {
@@ -126,23 +140,26 @@ export class Runner {
       if (error instanceof UserError || error instanceof ProtocolError) {
         return { outcome: 'failed', answer: error.message };
       }
-      this.core.log.error({ command: command.name, ...describeError(error) }, 'a command threw');
+      this.parts.log.error({ command: command.name, ...describeError(error) }, 'a command threw');
       return { outcome: 'failed', answer: `The command !${command.name} failed (${errorCode(error)}).` };
     }
   }
 
   private answer(command: Command, { tx, room }: Call, request: Request, { outcome, answer: given }: Result): void {
-    const { chat, user, direct, interaction } = request;
+    const { chat, user, direct, interaction, inThread } = request;
     const answer = concat(given).text.trim() === '' ? 'Done.' : given;
-    const audience = outcome === 'refused' ? 'chat' : command.reply;
+    // The bridge's own complaints are no secret, but what an operator's program prints when it fails may be.
+    const isComplaint = outcome === 'refused' || (outcome === 'failed' && !command.external);
+    const audience: Use['reply'] = isComplaint ? 'chat' : command.reply;
     if (audience === 'room' && room) {
-      const lanes = fanOut(tx, this.core.directory.rooms, [room], notice(answer));
-      if (interaction || !lanes.includes(laneOf(chat))) tell(tx, chat, 'Done.', interaction);
+      const delivery = notice(answer);
+      const lanes = queue(tx, readersOf(this.parts, [room]), () => delivery);
+      if (interaction || inThread || !lanes.includes(laneOf(chat))) tell(tx, chat, 'Done.', request);
     } else if (audience === 'private' && !direct && !interaction) {
-      const privateChat = this.core.notices.directChat(user);
+      const privateChat = directChatOf(this.parts, user);
       if (privateChat) tell(tx, privateChat, answer);
-      tell(tx, chat, 'The answer is private. If it does not reach you, ask me in a direct message.');
-    } else tell(tx, chat, answer, interaction);
+      tell(tx, chat, 'The answer is private. If it does not reach you, ask me in a direct message.', request);
+    } else tell(tx, chat, answer, request);
   }
 }
 
@@ -153,10 +170,12 @@ function doubtAbout({ unverified, time }: Request): string | undefined {
   return 'The message is stale: over 5 minutes old, or your clock is wrong. Send it again.';
 }
 
-function roomFor(command: Command, rooms: Rooms, chat: string): Room | undefined {
-  const candidates = [rooms.current(chat), ...rooms.hearing(chat)];
+function roomFor(command: Command, rooms: Rooms, { chat, direct }: Request): Room | undefined {
+  const chosen = direct ? rooms.current(chat) : undefined;
+  // An answer for the whole room must not fall through to another, any more than a message.
+  if (direct && !chosen && !command.rooms) return undefined;
   // The other end of a portal is an outsider, who must not get the output of an operator's command.
-  return candidates.find(
+  return [chosen, ...rooms.hearing(chat)].find(
     (room) => room && !(command.external && room.portal) && (command.rooms?.includes(room.name) ?? true),
   );
 }

@@ -5,6 +5,7 @@ import { parseAddress } from '../protocol/address.js';
 import { formatKey, parsePublicKey } from '../protocol/keys.js';
 import { checkSettings } from './check.js';
 import type { Config } from './config.js';
+import { compilePattern } from './ignore-pattern.js';
 import { checkName, domainOf, parseChat, parseUserPattern } from './names.js';
 import { suggestion } from './nearest.js';
 import { ROOM, type CommandSettings, type RoomSettings } from './schema.js';
@@ -65,6 +66,14 @@ export function normalise(config: Config): Config {
     for (const [index, member] of room.members.entries()) {
       member.chat = at(`rooms.${name}.members[${index}]`, () => parseChat(member.chat, adapters)) ?? '';
     }
+    const { label, ignore } = room;
+    if (label !== undefined) at(`rooms.${name}.label`, () => checkLabel(label));
+    ignore.users = ignore.users.map(
+      (user, index) => at(`rooms.${name}.ignore.users[${index}]`, () => parseUserPattern(user, adapters)) ?? user,
+    );
+    for (const [index, pattern] of ignore.patterns.entries()) {
+      at(`rooms.${name}.ignore.patterns[${index}]`, () => compilePattern(pattern));
+    }
   }
   config.permissions = rekey('permissions', config.permissions, (user) => parseUserPattern(user, adapters));
   config.commands = rekey('commands', config.commands, checkName);
@@ -111,6 +120,13 @@ function roomAddress(room: RoomSettings, config: Config, taken: Set<string>): st
   demand(!taken.has(address), 'is taken by the bridge or another room');
   taken.add(address);
   return address;
+}
+
+function checkLabel(label: string): void {
+  const unknown = /\{(?!(?:name|network)\})\w*\}/.exec(label)?.[0];
+  demand(!unknown, `${unknown} stands for nothing. A label may have {name} and {network}.`);
+  demand(label.split('{name}').length === 2, 'must have {name} in it, once');
+  demand(label.length <= 64 && !/\p{Cc}/u.test(label), 'must be one line of up to 64 characters');
 }
 
 function checkCommand(command: CommandSettings, config: Config): void {

@@ -1,4 +1,6 @@
-import type { Core } from '../relay/core.js';
+import type { Logger } from 'pino';
+import type { Level } from '../config/schema.js';
+import type { Directory } from '../rooms/directory.js';
 import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';
 
@@ -13,11 +15,20 @@ export interface AuditRecord {
   outcome: 'done' | 'failed' | 'refused' | 'unknown';
 }
 
-export function recordAudit({ log, store, directory }: Core, tx: Transaction, record: AuditRecord): void {
+interface Parts {
+  store: Store;
+  directory: Directory;
+  log?: Logger;
+}
+
+/** `level` is what the caller counted as, if that is not their own. A `user` such as `cli` is the operator. */
+export function recordAudit(parts: Parts, tx: Transaction, record: AuditRecord, level?: Level): void {
+  const { log, store, directory } = parts;
   const { user, chat, command, outcome } = record;
-  log.info({ user, chat, command, outcome }, 'audit');
+  log?.info({ user, chat, command, outcome }, 'audit');
+  const guest = user.includes(':') && (level ?? directory.rooms.permissions.levelOf(user)) === 'guest';
   // Guests have a list of their own, so that they cannot push the admins' records out.
-  const name = directory.rooms.permissions.levelOf(user) === 'guest' ? 'audit:guests' : 'audit:members';
+  const name = guest ? 'audit:guests' : 'audit:members';
   tx.call('XADD', name, 'MAXLEN', KEPT, '*', 'record', store.sealer.seal(name, record));
 }
 

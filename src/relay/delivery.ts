@@ -5,6 +5,7 @@ import type { Copy } from '../contract/adapter.js';
 import type { Attachment, Thread } from '../contract/events.js';
 import type { Author } from '../contract/post.js';
 import { concat, type RichText } from '../text/rich-text.js';
+import { sanitise } from '../text/sanitise.js';
 import type { Room, Rooms } from '../rooms/rooms.js';
 
 /** `id` is unguessable, and is the file's place under `/media`. */
@@ -88,13 +89,22 @@ export function fanOut(tx: Transaction, rooms: Rooms, into: Room[], delivery: De
   });
 }
 
-/** The bridge's own words. */
+/** The bridge's own words, which may repeat anybody's. */
 export function notice(text: RichText | string): TextDelivery {
   const key = randomUUID();
-  return { kind: 'message', key, message: multihash('message', key), time: Date.now(), text: concat(text) };
+  return { kind: 'message', key, message: multihash('message', key), time: Date.now(), text: sanitise(concat(text)) };
+}
+
+/** Where in a chat a command was sent. */
+export interface Asked {
+  interaction?: string;
+  inThread?: string;
 }
 
 /** Queues the bridge's own words for one chat, for a week at most. */
-export function tell(tx: Transaction, chat: string, text: RichText | string, answers?: string): void {
-  tx.append(laneOf(chat), { ...notice(text), answers, expires: Date.now() + 7 * 86_400_000 });
+export function tell(tx: Transaction, chat: string, text: RichText | string, asked: Asked = {}): void {
+  const { interaction: answers, inThread } = asked;
+  // A slash command can be answered where the bot may not post, so it must not wait behind the chat's messages.
+  const lane = answers === undefined ? laneOf(chat) : `answer:${chat}`;
+  tx.append(lane, { ...notice(text), answers, inThread, expires: Date.now() + 7 * 86_400_000 });
 }

@@ -5,9 +5,15 @@ import type { Content } from './delivery.js';
 export interface Origin extends Omit<Content, 'text'> {
   chat: string;
   id: string;
+  aliases?: string[];
   user?: string;
   author: Author;
+  /** None, if it was ignored. */
   rooms: string[];
+  /** By chat: the room that it got there through, unless that is the first. */
+  via?: Record<string, string>;
+  /** The rooms that may be shown what it replies to, unless all of its own may. */
+  quoteRooms?: string[];
   excerpt: string;
   digest: string;
   editedAt?: number;

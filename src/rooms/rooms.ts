@@ -1,39 +1,28 @@
 import type { Config } from '../config/config.js';
 import { splitChat } from '../config/names.js';
-import type { Member } from '../config/schema.js';
+import type { Member, RoomSettings } from '../config/schema.js';
+import type { Changes, Portal } from './changes.js';
 import { Permissions } from './permissions.js';
 
-/** A private room between a user's direct chat and a Salty address. */
-export interface Portal {
-  room: string;
-  user: string;
-  chat: string;
-  peer: string;
-}
+export { noChanges } from './changes.js';
 
-/** What was changed in chat. It sits beside the configuration file. */
-export interface Changes {
-  members: { room: string; chat: string }[];
-  admins: string[];
-  portals: Portal[];
-  /** By user: the Salty address that stands for them. */
-  ghosts: Record<string, string>;
-  /** Who wants no portal with whom. Both are users. */
-  blocks: { by: string; against: string }[];
-  /** By direct chat: the room that its messages go to. */
-  current: Record<string, string>;
-}
-
-export function noChanges(): Changes {
-  return { members: [], admins: [], portals: [], ghosts: {}, blocks: [], current: {} };
-}
-
-export interface Room {
+/** One that was made in chat has none of the file's settings. */
+export interface Room extends Partial<Omit<RoomSettings, 'members'>> {
   name: string;
-  address?: string;
   open: boolean;
   portal?: Portal;
   members: (Member & { inFile: boolean })[];
+}
+
+/** A chat that listens, and the room that it listens through. */
+export interface Reader {
+  chat: string;
+  room: string;
+  showRoom: boolean;
+}
+
+export function relaysThreads({ threads = 'off' }: Room): boolean {
+  return threads !== 'off';
 }
 
 /** A Salty reader's chat with a room that has its own address is `salty:reader/address`. */
@@ -57,9 +46,9 @@ export class Rooms {
     config: Pick<Config, 'rooms' | 'permissions'>,
     readonly changes: Changes,
   ) {
-    this.permissions = new Permissions(config.permissions, changes.admins);
-    for (const [name, { address, open, members }] of Object.entries(config.rooms)) {
-      const room = this.create({ name, address, open });
+    this.permissions = new Permissions(config.permissions, changes);
+    for (const [name, { members, ...settings }] of Object.entries(config.rooms)) {
+      const room = this.create({ name, ...settings });
       for (const member of members) this.add(room, member, true);
     }
     for (const { room: name, chat } of changes.members) {
@@ -80,6 +69,11 @@ export class Rooms {
     return [...this.byName.values()].filter(({ portal }) => !portal);
   }
 
+  /** Every chat that is in a room. */
+  get chats(): Iterable<string> {
+    return this.byChat.keys();
+  }
+
   of(chat: string): Room[] {
     return [...(this.byChat.get(chat)?.keys() ?? [])];
   }
@@ -87,6 +81,15 @@ export class Rooms {
   /** The rooms that hear what is said in a chat. */
   hearing(chat: string): Room[] {
     return [...(this.byChat.get(chat) ?? [])].filter(([, { direction }]) => direction !== 'out').map(([room]) => room);
+  }
+
+  hearsThreads(chat: string): boolean {
+    return this.hearing(chat).some(relaysThreads);
+  }
+
+  /** The user who reads a direct chat. Beyond Salty, that is known once they have written in it. */
+  ownerOf(chat: string): string | undefined {
+    return chat.startsWith('salty:') ? bareChat(chat) : this.changes.owners[chat];
   }
 
   /**
@@ -99,11 +102,11 @@ export class Rooms {
   }
 
   /** The chats that listen to any of the rooms, each once, with the first room it listens through. */
-  audience(rooms: Room[], except?: string): { chat: string; room: string; showRoom: boolean }[] {
+  audience(rooms: Room[], except?: string): Reader[] {
     const found = new Map<string, Room>();
     for (const room of rooms) {
       for (const { chat, direction } of room.members) {
-        if (direction !== 'in' && chat !== except && !found.has(chat)) found.set(chat, room);
+        if (direction !== 'in' && chat !== except && !found.has(chat) && !this.isBlocked(chat)) found.set(chat, room);
       }
     }
     return [...found].map(([chat, { name, portal }]) => ({
@@ -111,6 +114,12 @@ export class Rooms {
       room: name,
       showRoom: !portal && (this.byChat.get(chat)?.size ?? 0) > 1,
     }));
+  }
+
+  /** Whether the chat is known to be a blocked user's. */
+  isBlocked(chat: string): boolean {
+    const owner = this.ownerOf(chat);
+    return owner !== undefined && this.permissions.levelOf(owner) === 'blocked';
   }
 
   /** The ids of an adapter's chats that are in a room. */

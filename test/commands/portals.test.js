@@ -41,7 +41,7 @@ test('a room with an address is a conversation of its own, which a user can join
     from: 'ops@example.org',
     text: 'bob@salty.test (Salty): paging',
   });
-  expect((await probe.heard('ops', 'paging')).author).toEqual({ name: bob.address, network: 'Salty' });
+  expect((await probe.heard('ops', 'paging')).author).toEqual({ id: bob.chat, name: bob.address, network: 'Salty' });
 });
 
 test('with one shared address, messages show their room and !room picks where answers go', async () => {

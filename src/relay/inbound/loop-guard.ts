@@ -1,9 +1,10 @@
 import { LRUCache } from 'lru-cache';
 import type { MessageEvent } from '../../contract/events.js';
+import type { Room } from '../../rooms/rooms.js';
 
-const NETWORK = /[([](?:Discord|Telegram|Salty|Webhook)[)\]]/gi;
-/** The `Dana (Discord): ` that each bridge puts in front. */
-const LABELS = /^(?:[^\n:]{1,100}[)\]]:\s){1,6}/;
+const NETWORKS = ['discord', 'telegram', 'salty', 'webhook', 'matrix', 'irc'];
+const MAX_LABEL = 120;
+const MAX_LABELS = 4;
 const MAX_ECHOES = 3;
 const MEMORY_MS = 600_000;
 const REMEMBERED_PER_ROOM = 50;
@@ -17,8 +18,8 @@ export class LoopGuard {
   private readonly said = new LRUCache<string, { by: string; echoes: number }>({ max: 5000, ttl: MEMORY_MS });
   private readonly saidByBots = new LRUCache<string, { text: string; rounds: number }[]>({ max: 100, ttl: MEMORY_MS });
 
-  isLoop(room: string, event: MessageEvent): boolean {
-    return hasManyLabels(event) || this.isEcho(room, event) || this.keepsGrowing(room, event);
+  isLoop({ name, label }: Room, event: MessageEvent): boolean {
+    return hasManyLabels(event, label) || this.isEcho(name, event) || this.keepsGrowing(name, event);
   }
 
   private isEcho(room: string, { chat, sender, text: { text } }: MessageEvent): boolean {
@@ -42,8 +43,25 @@ export class LoopGuard {
   }
 }
 
-function hasManyLabels({ sender, text: { text } }: MessageEvent): boolean {
-  const crossings = `${sender.name} ${LABELS.exec(text)?.[0] ?? ''}`.match(NETWORK)?.length ?? 0;
+function hasManyLabels({ sender, text: { text } }: MessageEvent, template = ''): boolean {
+  const usual = NETWORKS.flatMap((network) => [`(${network})`, `[${network}]`]);
+  // What stands round the network in the room's own label. The bare word would be found in ordinary talk.
+  const frame = template.split('{name}').find((part) => part.includes('{network}') && part.trim() !== '{network}');
+  const own = frame ? NETWORKS.map((network) => frame.trim().replaceAll('{network}', network).toLowerCase()) : [];
+  const [firstLine = ''] = text.slice(0, MAX_LABELS * MAX_LABEL).split('\n', 1);
+  const inName = countLabels(sender.name, [...usual, ...own]);
+  const inText = countLabels(firstLine, [...usual.map((end) => `${end}:`), ...own]);
   // Salty does not say who is a bot, so people are held to a limit as well, though a looser one.
-  return crossings >= (sender.bot ? 2 : 4);
+  return inName + inText >= (sender.bot ? 2 : MAX_LABELS);
+}
+
+/** How many labels follow each other at the start of a line. `ends` are the ways in which one can end. */
+function countLabels(line: string, ends: string[]): number {
+  let rest = line.toLowerCase();
+  for (let count = 0; ; count++) {
+    const head = rest.slice(0, MAX_LABEL);
+    const length = Math.min(...ends.map((end) => (head.includes(end) ? head.indexOf(end) + end.length : Infinity)));
+    if (length === Infinity || count === MAX_LABELS || head.slice(0, length).includes(': ')) return count;
+    rest = rest.slice(length);
+  }
 }

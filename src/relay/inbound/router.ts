@@ -1,29 +1,16 @@
-import { ConflictError } from '../../store/errors.js';
+import type { Logger } from 'pino';
+import type { ChatEvent } from '../../contract/events.js';
+import { describeError, errorCode } from '../../contract/failure.js';
+import { ConflictError, StoreError } from '../../store/errors.js';
 import type { Transaction } from '../../store/transaction.js';
-import type { Core as Whole } from '../core.js';
-import type { ChatEvent, EditEvent, MessageEvent } from '../../contract/events.js';
-import { aliasKey, messageKey, messageName } from '../links.js';
-import { LoopGuard } from './loop-guard.js';
-import { relayDelete, relayEdit, relayMessage, relayReaction, type Arrival } from './relaying.js';
-import type { Room } from '../../rooms/rooms.js';
+import { tell } from '../delivery.js';
+import { onceEvery } from '../notices.js';
+import { clean, MAX_TEXT, TooLarge } from './clean.js';
+import { Routing, type Interceptor, type RoutingParts } from './routing.js';
 
-type Core = Omit<Whole, 'router'>;
-
-/** An edit of an unknown message this young has overtaken it, and is relayed in its place. */
-const OVERTAKING_MS = 60_000;
-
-/** How the command layer sees each new message first. What it writes to `tx` happens once per message. */
-export interface Interceptor {
-  menu(): { name: string; help: string }[];
-  /** Returns whether it was a command, which is not relayed. */
-  command(tx: Transaction, chat: string, user: string, event: MessageEvent): boolean;
-  /** Those of the chats that have a command still to run. */
-  busy(chats: string[]): Promise<Set<string>>;
-  /** Holds a message until the chat's commands have run, then has it accepted again as `released`. */
-  hold(tx: Transaction, chat: string, event: MessageEvent): void;
-  /** A direct chat has said something that no room hears. */
-  unheard(tx: Transaction, chat: string, user: string): void;
-}
+const MAX_BATCH_EVENTS = 100;
+const MAX_BATCH_TEXT = 200_000;
+const HOUR_MS = 3_600_000;
 
 export interface AcceptOptions {
   /** Checks on every commit, such as a lease. */
@@ -35,21 +22,25 @@ export interface AcceptOptions {
   released?: boolean;
 }
 
-interface Routing extends Arrival {
-  adapter: string;
-  refusable?: boolean;
-  /** Direct chats whose next words must wait, since a command such as `!room` may change who hears them. */
-  busy: Set<string>;
+/** Stands in for an event that cannot be routed, and may be malformed in any way. */
+interface Fault {
+  kind: 'fault';
+  event: Partial<Record<string, unknown>>;
+  error: unknown;
 }
 
-/** Decides what becomes of adapters' events, and commits that. */
+type Item = ChatEvent | Fault;
+
+/** Takes adapters' events, and commits what becomes of them, a bounded batch at a time. */
 export class Router {
-  private readonly loops = new LoopGuard();
+  private readonly routing: Routing;
 
   constructor(
-    private readonly core: Core,
+    private readonly parts: RoutingParts & { log: Logger },
     private readonly interceptor: Interceptor,
-  ) {}
+  ) {
+    this.routing = new Routing(parts, interceptor);
+  }
 
   menu(): { name: string; help: string }[] {
     return this.interceptor.menu();
@@ -57,31 +48,47 @@ export class Router {
 
   /** Throws `StoreError`; `ConflictError` only when one of the adapter's own checks fails. */
   async accept(adapter: string, events: ChatEvent[], options: AcceptOptions = {}): Promise<void> {
-    // An edit or delete reads what the events before it wrote, so it starts a new commit.
-    const batches: ChatEvent[][] = [[]];
-    for (const [index, event] of events.entries()) {
-      if (index > 0 && (event.kind === 'edit' || event.kind === 'delete')) batches.push([]);
-      batches.at(-1)?.push(event);
+    let batch: Item[] = [];
+    for (const event of events) {
+      const item = await this.prepare(adapter, event);
+      if (!belongsIn(batch, item)) {
+        await this.commit(adapter, batch, { ...options, state: undefined });
+        batch = [];
+      }
+      batch.push(item);
     }
-    for (const batch of batches) {
-      await this.commit(adapter, batch, batch === batches.at(-1) ? options : { ...options, state: undefined });
-    }
+    await this.commit(adapter, batch, options);
   }
 
-  private async commit(adapter: string, events: ChatEvent[], options: AcceptOptions): Promise<void> {
-    const { store, directory, adapters } = this.core;
-    const network = adapters.get(adapter)?.adapter.network ?? adapter;
-    const direct = events.flatMap((event) => ('direct' in event && event.direct ? `${adapter}:${event.chat}` : []));
+  /** Does what cannot be part of a commit. */
+  private async prepare(adapter: string, given: ChatEvent): Promise<Item> {
+    const { directory, files } = this.parts;
+    let event: ChatEvent;
+    try {
+      event = clean(given);
+    } catch (error) {
+      return { kind: 'fault', event: { ...given }, error };
+    }
+    const chat = `${adapter}:${event.chat}`;
+    if (event.kind === 'message' && event.direct && event.sender.id) {
+      await directory.noteOwner(chat, `${adapter}:${event.sender.id}`);
+    }
+    if (!('files' in event) || !event.files?.some(({ content }) => content)) return event;
+    const wanted = directory.rooms.hearing(chat).length > 0 || (event.kind === 'message' && event.direct);
+    return { ...event, files: wanted ? await Promise.all(event.files.map((file) => files.keep(file))) : [] };
+  }
+
+  private async commit(adapter: string, items: Item[], options: AcceptOptions): Promise<void> {
+    const { store, directory } = this.parts;
     for (;;) {
-      const busy =
-        (direct.length > 0 && !options.released && (await this.interceptor?.busy(direct))) || new Set<string>();
       const { version } = directory;
       const tx = directory.guard(store.begin());
       options.fence?.(tx);
-      for (const event of events) {
-        const user = 'sender' in event && event.sender.id ? `${adapter}:${event.sender.id}` : undefined;
-        const chat = `${adapter}:${event.chat}`;
-        await this.route({ tx, adapter, network, chat, user, busy, refusable: options.refusable }, event);
+      const failed = await this.routeAll(tx, adapter, items, options);
+      if (failed) {
+        // The commit holds half of that event's writes, so it is made again without them.
+        await this.commit(adapter, [...items.slice(0, failed.index), failed.fault], { ...options, state: undefined });
+        return this.commit(adapter, items.slice(failed.index + 1), options);
       }
       options.state?.(tx);
       try {
@@ -93,63 +100,82 @@ export class Router {
     }
   }
 
-  private async route(routing: Routing, event: ChatEvent): Promise<void> {
-    const { core } = this;
-    if (routing.user && core.directory.rooms.permissions.levelOf(routing.user) === 'blocked') return;
-    switch (event.kind) {
-      case 'message':
-        return this.message(routing, event, await this.destination(routing.chat, event));
-      case 'edit':
-        return (await relayEdit(core, routing, event)) ? undefined : this.earlyEdit(routing, event);
-      case 'delete':
-        return relayDelete(core, routing, event);
-      case 'reaction':
-        return relayReaction(core, routing, event);
-    }
-  }
-
-  private async destination(chat: string, { direct, replyTo }: MessageEvent): Promise<Room[]> {
-    const { directory, links } = this.core;
-    const all = directory.rooms.hearing(chat);
-    if (!direct) return all;
-    // A reply stays in the conversation that it quotes, whichever room is chosen.
-    const quoted = replyTo && (await links.origin(await links.resolve(chat, replyTo.id)));
-    const room = quoted ? all.find(({ name }) => quoted.rooms.includes(name)) : directory.rooms.current(chat);
-    return room ? [room] : [];
-  }
-
-  /** A message that came before, or that is one of the bridge's own copies, is left out by the commit. */
-  private message(routing: Routing, event: MessageEvent, into: Room[]): void {
-    const { tx, chat, adapter } = routing;
-    const message = messageName(chat, event.id);
-    tx.unless(
-      [messageKey(message), aliasKey(chat, event.id)],
-      () => this.newMessage(routing, event, message, into),
-      () => this.core.activity.emit('accepted', adapter),
+  /** Stops at an event that makes routing throw. */
+  private async routeAll(
+    tx: Transaction,
+    adapter: string,
+    items: Item[],
+    { refusable, released }: AcceptOptions,
+  ): Promise<{ index: number; fault: Fault } | undefined> {
+    const network = this.parts.adapters.get(adapter)?.adapter.network ?? adapter;
+    const mayWait = items.flatMap((item) =>
+      item.kind === 'edit' || (item.kind === 'message' && item.direct) ? `${adapter}:${item.chat}` : [],
     );
+    const busy = mayWait.length > 0 && !released ? await this.interceptor.busy(mayWait) : new Set<string>();
+    for (const [index, item] of items.entries()) {
+      if (item.kind === 'fault') {
+        this.setAside(tx, adapter, item);
+        continue;
+      }
+      const user = 'sender' in item && item.sender.id ? `${adapter}:${item.sender.id}` : undefined;
+      try {
+        await this.routing.route(
+          { tx, adapter, network, chat: `${adapter}:${item.chat}`, user, busy, refusable },
+          item,
+        );
+      } catch (error) {
+        if (error instanceof StoreError) throw error;
+        return { index, fault: { kind: 'fault', event: { ...item }, error } };
+      }
+    }
+    return undefined;
   }
 
-  private newMessage(routing: Routing, event: MessageEvent, message: string, into: Room[]): void {
-    const { core, interceptor } = this;
-    const { tx, chat, user, adapter, busy } = routing;
-    const mayCommand = user && !event.sender.bot && !event.forwarded;
-    if (mayCommand && interceptor?.command(tx, chat, user, event)) {
-      if (event.direct) busy.add(chat);
-    } else if (busy.has(chat)) {
-      interceptor?.hold(tx, chat, event);
-    } else if (!into[0]) {
-      if (mayCommand && event.direct) interceptor?.unheard(tx, chat, user);
-    } else if (this.loops.isLoop(into[0].name, event)) {
-      core.notices.warn(adapter, `Messages are going round in a loop through ${chat}. Remove the second bridge.`);
-    } else {
-      const lanes = relayMessage(core, routing, event, message, into);
-      if (routing.refusable) tx.needsSpaceIn(lanes);
+  private setAside(tx: Transaction, adapter: string, { event, error }: Fault): void {
+    const { store, directory, log } = this.parts;
+    const chat = `${adapter}:${String(event.chat).slice(0, 1000)}`;
+    const tooLarge = error instanceof TooLarge;
+    const cause = tooLarge ? error.message : `it could not be routed (${errorCode(error)})`;
+    const heard = directory.rooms.hearing(chat).length > 0;
+    // Otherwise strangers could push the members' dead letters out.
+    if (!heard && typeof event.chat === 'string') return log.debug({ chat, cause }, "a stranger's event was dropped");
+    log.warn({ chat, cause, ...(!tooLarge && describeError(error)) }, 'an event is set aside as a dead letter');
+    const lane = `unread:${chat}`;
+    onceEvery(tx, HOUR_MS, `set aside ${chat} ${String(event.kind)} ${String(event.id)}`, () =>
+      tx.op(['bury', lane, store.sealer.seal(`lane:${lane}`, storable(event)), cause]),
+    );
+    if (heard && (event.kind === 'message' || event.kind === 'edit')) {
+      onceEvery(tx, HOUR_MS, `set aside ${chat} ${cause}`, () =>
+        tell(tx, chat, `A message was not passed on: ${cause}.`),
+      );
     }
   }
+}
 
-  private earlyEdit(routing: Routing, event: EditEvent): void {
-    const into = this.core.directory.rooms.hearing(routing.chat);
-    if (Date.now() - event.time > OVERTAKING_MS || /^[!/]/.test(event.text.text) || into.length !== 1) return;
-    this.message(routing, { ...event, kind: 'message', forwarded: true }, into);
+/** An event that reads what one before it wrote starts a new commit. */
+function belongsIn(batch: Item[], item: Item): boolean {
+  if (batch.length === 0) return true;
+  if (item.kind === 'edit' || item.kind === 'delete' || batch.length >= MAX_BATCH_EVENTS) return false;
+  const about = item.kind === 'reaction' ? item.id : item.kind === 'message' ? item.replyTo?.id : undefined;
+  let length = 0;
+  for (const other of batch) {
+    if (other.kind !== 'message' && other.kind !== 'edit') continue;
+    if (about !== undefined && (other.id === about || ('aliases' in other && other.aliases?.includes(about))))
+      return false;
+    length += other.text.text.length;
+  }
+  return length < MAX_BATCH_TEXT;
+}
+
+/** Plain data of a bounded size, whatever the adapter handed over. */
+function storable(event: Fault['event']): unknown {
+  const shorten = (key: string, value: unknown): unknown => {
+    if (key === 'content') return undefined;
+    return typeof value === 'string' ? value.slice(0, MAX_TEXT) : Array.isArray(value) ? value.slice(0, 200) : value;
+  };
+  try {
+    return JSON.parse(JSON.stringify(event, shorten));
+  } catch {
+    return { id: String(event.id) };
   }
 }

@@ -1,0 +1,86 @@
+// Who hears what is said. Words go to the conversation that their author meant, or to nobody.
+import { splitChat } from '../../config/names.js';
+import type { MessageEvent } from '../../contract/events.js';
+import { relaysThreads, type Room, type Rooms } from '../../rooms/rooms.js';
+import type { Links } from '../links.js';
+import type { Origin } from '../origin.js';
+import { ignores, type Said } from './ignore.js';
+
+export interface Known {
+  message: string;
+  origin: Origin;
+}
+
+/** What a post shows: one message, several if it is merged, or none. A line of unknown origin is undefined. */
+export type Shown = (Known | undefined)[];
+
+export interface Words extends Said {
+  chat: string;
+  direct?: boolean;
+  inThread?: boolean;
+  /** What they reply or react to. */
+  about?: Shown;
+  /** The message that they are an edit of. */
+  editOf?: Origin;
+}
+
+export type Unheard = 'no room' | 'no choice' | 'unclear reply' | 'ended' | 'thread' | 'ignored';
+
+export async function shownIn(links: Links, chat: string, id: string): Promise<Shown> {
+  const find = async (message: string | undefined): Promise<Known | undefined> => {
+    const origin = message === undefined ? undefined : await links.origin(message);
+    return message && origin ? { message, origin } : undefined;
+  };
+  const [lines, single] = await Promise.all([links.mergedLines(chat, { id }), links.resolve(chat, id).then(find)]);
+  if (lines.length > 0) return Promise.all(lines.map(({ message }) => find(message)));
+  return single ? [single] : [];
+}
+
+/** The message that a post is, unless it holds other lines too. */
+export function onlyMessage(shown: Shown): Known | undefined {
+  return shown.length === 1 ? shown[0] : undefined;
+}
+
+/** The rooms that hear the words, or why none does. Every message, edit and reaction goes through here. */
+export function audienceOf(rooms: Rooms, words: Words): Room[] | Unheard {
+  const meant = roomsMeant(rooms, words);
+  if (typeof meant === 'string') return meant;
+  const open = words.inThread ? meant.filter(relaysThreads) : meant;
+  if (open.length === 0) return 'thread';
+  const into = open.filter((room) => !ignores(room, words));
+  return into.length > 0 ? into : 'ignored';
+}
+
+function roomsMeant(rooms: Rooms, { chat, direct, about, editOf }: Words): Room[] | Unheard {
+  const hearing = rooms.hearing(chat);
+  const among = (names: (string | undefined)[]): Room[] | Unheard => {
+    const still = hearing.filter(({ name }) => names.includes(name));
+    return still.length > 0 ? still : 'ended';
+  };
+  if (editOf) return editOf.rooms.length > 0 ? among(editOf.rooms) : 'ignored';
+  if (hearing.length === 0) return 'no room';
+  if (!direct) return hearing;
+  if (!about) {
+    const chosen = rooms.current(chat);
+    return chosen ? [chosen] : 'no choice';
+  }
+  // A reply stays in the conversation that it quotes, whichever room is chosen.
+  const quoted = [...new Set(about.map((known) => known && (known.origin.via?.[chat] ?? known.origin.rooms[0])))];
+  return quoted.length === 1 && quoted[0] !== undefined ? among(quoted) : 'unclear reply';
+}
+
+/** The names of the rooms whose members may be shown what a reply quotes. */
+export function quoteAudience(
+  rooms: Rooms,
+  chat: string,
+  quote: NonNullable<MessageEvent['replyTo']>,
+  about: Shown,
+): string[] {
+  const [first, ...others] = about.flatMap((known) => known?.origin ?? []);
+  if (first) return first.rooms.filter((name) => others.every((other) => other.rooms.includes(name)));
+  // The bridge never relayed it, so it goes by what the network says of it.
+  const user = quote.user && `${splitChat(chat)[0]}:${quote.user}`;
+  if (user && rooms.permissions.levelOf(user) === 'blocked') return [];
+  const said = { user, bot: quote.bot, text: (quote.text ?? quote.selection)?.text };
+  return rooms.hearing(chat).flatMap((room) => (ignores(room, said) ? [] : room.name));
+}
