@@ -3,6 +3,7 @@ export type { Field, Fields, Settings } from '../config/fields.js';
 export * from '../text/public.js';
 export type * from './adapter.js';
 export { defineAdapter } from './adapter.js';
+export { attachmentOf } from './attachment.js';
 export type * from './events.js';
 export { Failure, errorCode, isFailure, networkFailure, type Extra } from './failure.js';
 export { label, mentionOf, signed, type Author, type Post, type Upload } from './post.js';

@@ -12,18 +12,19 @@ const PLUGIN = fileURLToPath(new URL('./probe-adapter.js', import.meta.url));
  */
 export async function startProbe(name = 'probe') {
   let serial = 0;
+  const describe = (chat) => {
+    const title = probe.titles.get(chat);
+    return title instanceof Error ? { failure: { outcome: 'paused', message: title.message } } : { result: { title } };
+  };
   const server = createServer(async (request, response) => {
     const call = await json(request);
+    if (call.method === 'describeChat') return response.end(JSON.stringify(describe(call.chat)));
     probe.attempts.push(call);
     const failure = await probe.faults.get(call.chat)?.(call);
     if (failure) return response.end(JSON.stringify({ failure }));
     call.id ??= `copy-${++serial}`;
     probe.done.push(call);
-    const results = {
-      send: { id: call.id },
-      createThread: call.id,
-      describeChat: { title: probe.titles.get(call.chat) },
-    };
+    const results = { send: { id: call.id }, createThread: call.id };
     response.end(JSON.stringify({ result: results[call.method] ?? true }));
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
@@ -34,7 +35,7 @@ export async function startProbe(name = 'probe') {
     done: [],
     /** By chat: a function from a call to `{ outcome, message, retryAfterMs, extra }`, or to nothing. */
     faults: new Map(),
-    /** By chat: what `describeChat` answers. */
+    /** By chat: the title that `describeChat` answers, or an error for it to refuse with. */
     titles: new Map(),
     /** The calls that succeeded in a chat: each a Post with `method`, `id` and `attempt`. */
     calls: (chat, method = 'send') => probe.done.filter((call) => call.chat === chat && call.method === method),

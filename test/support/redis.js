@@ -11,7 +11,7 @@ import { until } from './wait.js';
 export const DURABLE = ['appendonly yes', 'appendfsync always'];
 
 /** A real Redis on a loopback port. `settings` are lines of its configuration file. */
-export async function startRedis(settings = DURABLE, args = []) {
+export async function startRedis(settings = DURABLE, args = [], moreEnv = {}) {
   const { path, env } = await findRedis(console.error);
   const dir = mkdtempSync(join(tmpdir(), 'saltbridge-redis-'));
   const port = await freePort();
@@ -31,7 +31,7 @@ export async function startRedis(settings = DURABLE, args = []) {
     url: `redis://127.0.0.1:${port}`,
     client,
     async start() {
-      child = spawn(path, [file, ...args], { argv0: 'redis-server', env, stdio: 'ignore' });
+      child = spawn(path, [file, ...args], { argv0: 'redis-server', env: { ...env, ...moreEnv }, stdio: 'ignore' });
       exited = once(child, 'exit');
       await until(() => client.ping());
       return redis;
