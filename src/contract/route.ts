@@ -21,7 +21,7 @@ export interface HttpResponse {
 
 /** A route of the public listener. A handler that throws answers 503. */
 export interface Route {
-  method: 'GET' | 'POST' | 'PUT' | 'OPTIONS';
+  method: 'GET' | 'POST' | 'OPTIONS';
   /** Ends in `/` to match everything below; otherwise the path must be equal. */
   prefix: string;
   /** Resolves to undefined when the path is not its own, so that routes can share a prefix. */

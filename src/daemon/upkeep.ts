@@ -49,8 +49,11 @@ export function startUpkeep({ lanes, directory, files, log }: Deps): () => void 
       away = true;
     }
   }
-  const tidy = (): Promise<void> =>
-    files.tidy().catch((error) => log.warn({ error: errorCode(error) }, 'old files could not be removed'));
+  async function tidy(): Promise<void> {
+    await files.tidy().catch((error) => log.warn({ error: errorCode(error) }, 'old files could not be removed'));
+    // The sweep says when Redis is away.
+    await directory.tidy().catch(() => {});
+  }
 
   const timers = [setInterval(() => void sweep(), SWEEP_MS), setInterval(() => void tidy(), TIDY_MS)];
   void sweep();

@@ -48,9 +48,11 @@ export class Lanes {
   start(): void {
     this.running = true;
     // Saves a message on a quiet bridge a second commit before it is sent.
-    this.store.offerLease = (lane, index) =>
-      this.active.size + index < KEEP_LOCAL && this.isHere(lane) ? new Lease(this.store, lane) : undefined;
-    this.store.lanes.on('claimed', (lease, head) => this.track(this.drain(lease, head)));
+    this.store.onAppend((lane, index) => {
+      if (this.active.size + index >= KEEP_LOCAL || !this.isHere(lane)) return undefined;
+      const lease = new Lease(this.store, lane);
+      return { token: lease.token, leaseMs: LEASE_MS, taken: (head) => this.track(this.drain(lease, head)) };
+    });
     this.store.lanes.on('due', (lane) => {
       if (this.alone || this.active.size < KEEP_LOCAL) this.workOrPassOn(lane);
       else this.wakeAnyDaemon(lane, 0);

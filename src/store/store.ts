@@ -1,10 +1,9 @@
 import { EventEmitter } from 'node:events';
 import { gatherWrites, type Connection } from './connection.js';
 import { ConflictError, storeError } from './errors.js';
-import type { Lease } from './lease.js';
-import { COMMIT_SCRIPT, type Head } from './script.js';
+import { COMMIT_SCRIPT } from './script.js';
 import type { Sealer } from './sealer.js';
-import { Transaction, versionOf } from './transaction.js';
+import { Transaction, versionOf, type Claim, type Target } from './transaction.js';
 
 export interface Versioned<T> {
   value: T | undefined;
@@ -15,11 +14,9 @@ export interface Versioned<T> {
 type Scripted = Connection & { commit(prefix: string, checks: string, ops: string): Promise<unknown> };
 
 /** Sealed values in Redis. Every method throws `StoreError` while Redis is away. */
-export class Store {
-  /** What this process's commits did to lanes: one needs a worker now, was claimed for one, or had no space. */
-  readonly lanes = new EventEmitter<{ due: [lane: string]; claimed: [Lease, Head]; full: [lane: string] }>();
-  /** Asked for a commit's `index`th entry. With a lease, the same commit claims the lane if that was idle. */
-  offerLease?: (lane: string, index: number) => Lease | undefined;
+export class Store implements Target {
+  readonly lanes: Target['lanes'] = new EventEmitter();
+  private claimant?: Target['claimFor'];
 
   constructor(
     private readonly redis: Connection,
@@ -29,6 +26,15 @@ export class Store {
     readonly laneLimits: [length: number, bytes: number],
   ) {
     redis.defineCommand('commit', { numberOfKeys: 1, lua: COMMIT_SCRIPT });
+  }
+
+  /** Lets a worker claim idle lanes in the commits that fill them. */
+  onAppend(claimant: Target['claimFor']): void {
+    this.claimant = claimant;
+  }
+
+  claimFor(lane: string, index: number): Claim | undefined {
+    return this.claimant?.(lane, index);
   }
 
   begin(): Transaction {

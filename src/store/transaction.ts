@@ -1,9 +1,26 @@
+import type { EventEmitter } from 'node:events';
 import { ConflictError, LeaseLostError, StoreError } from './errors.js';
-import { LEASE_MS, type Lease } from './lease.js';
 import type { Head } from './script.js';
-import type { Store } from './store.js';
+import type { Sealer } from './sealer.js';
 
 type Step = [name: string, ...args: unknown[]];
+
+/** A worker's offer to take a lane in the commit that fills it, if that lane was idle. */
+export interface Claim {
+  token: string;
+  leaseMs: number;
+  taken(head: Head): void;
+}
+
+export interface Target {
+  sealer: Sealer;
+  laneLimits: [length: number, bytes: number];
+  /** What this process's commits did to lanes: one needs a worker now, or had no space. */
+  lanes: EventEmitter<{ due: [lane: string]; full: [lane: string] }>;
+  /** Asked for a commit's `index`th entry. */
+  claimFor(lane: string, index: number): Claim | undefined;
+  runScript(checks: string, ops: string): Promise<unknown>;
+}
 
 /** A sealed value starts with its random nonce, which serves as its version. */
 export function versionOf(sealed: string | null): string {
@@ -17,7 +34,7 @@ export class Transaction {
   private readonly listeners: [index: number, listener: (result: unknown) => void][] = [];
   private appended = 0;
 
-  constructor(private readonly store: Store) {}
+  constructor(private readonly store: Target) {}
 
   /** The commit throws `ConflictError` unless the value is still the one that was read. */
   expect(name: string, version: string): this {
@@ -26,7 +43,7 @@ export class Transaction {
   }
 
   /** The commit throws `LeaseLostError` unless the lease is still ours. */
-  holding(lease: Lease): this {
+  holding(lease: { name: string; token: string }): this {
     this.checks.push(['lease', lease.name, lease.token]);
     return this;
   }
@@ -71,10 +88,10 @@ export class Transaction {
   /** Seals a job and puts it at the end of a lane. */
   append(lane: string, job: unknown): this {
     const entry = this.store.sealer.seal(`lane:${lane}`, job);
-    const lease = this.store.offerLease?.(lane, this.appended++);
-    const claim = lease ? [lease.token, LEASE_MS] : [];
-    return this.op(['append', lane, entry, ...this.store.laneLimits, ...claim], (result) => {
-      if (lease && Array.isArray(result)) this.store.lanes.emit('claimed', lease, result as Head);
+    const claim = this.store.claimFor(lane, this.appended++);
+    const offer = claim ? [claim.token, claim.leaseMs] : [];
+    return this.op(['append', lane, entry, ...this.store.laneLimits, ...offer], (result) => {
+      if (claim && Array.isArray(result)) claim.taken(result as Head);
       else this.announce(lane, result);
     });
   }

@@ -44,10 +44,7 @@ export function createContext(deps: HostDeps, name: string, signal: AbortSignal)
     },
     chats: () => directory.rooms.chatsOf(name),
     isHeard: (chat) => directory.rooms.hearing(`${name}:${chat}`).length > 0,
-    hearsThreads: (chat) =>
-      directory.rooms
-        .hearing(`${name}:${chat}`)
-        .some(({ name }) => (directory.config.rooms[name]?.threads ?? 'off') !== 'off'),
+    hearsThreads: (chat) => directory.rooms.hearsThreads(`${name}:${chat}`),
     async setAside(chat, cause, item) {
       const lane = `unread:${name}:${chat}`;
       await store

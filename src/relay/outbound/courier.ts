@@ -2,7 +2,7 @@ import { hash, randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import type { Adapter, Attempt, Copy } from '../../contract/adapter.js';
-import type { Running } from '../host/adapters.js';
+import type { Adapters, Running } from '../host/adapters.js';
 import type { Directory } from '../../rooms/directory.js';
 import type { Store } from '../../store/store.js';
 import type { Files } from '../files/files.js';
@@ -20,6 +20,7 @@ const STRAY_RETRY_MS = 250;
 
 export interface CourierDeps {
   store: Store;
+  adapters: Adapters;
   directory: Directory;
   files: Files;
   links: Links;

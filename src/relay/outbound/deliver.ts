@@ -4,7 +4,6 @@ import type { Turn } from '../../lanes/turn.js';
 import type { Transaction } from '../../store/transaction.js';
 import { plain, prefixed } from '../../text/rich-text.js';
 import type { DeleteDelivery, Delivery, StrayDelivery, TextDelivery } from '../delivery.js';
-import type { Adapters } from '../host/adapters.js';
 import type { Copies } from '../links.js';
 import { checkReader } from '../readers.js';
 import type { Activity } from '../traffic.js';
@@ -18,17 +17,14 @@ import { simplify } from './step-down.js';
 const BULK_MS = 86_400_000;
 
 /** The handler of chats' lanes. */
-export async function deliver(
-  deps: CourierDeps & { adapters: Adapters; activity: Activity },
-  turn: Turn<Delivery>,
-): Promise<void> {
+export async function deliver(deps: CourierDeps & { activity: Activity }, turn: Turn<Delivery>): Promise<void> {
   const { job } = turn;
   if (job.kind === 'message' && job.expires && job.expires < Date.now()) {
     throw new Failure('refused', 'the answer or notice waited for over a week');
   }
   const [name, id] = splitChat(turn.subject);
   const running = deps.adapters.get(name);
-  checkReader(deps.directory.rooms, turn);
+  checkReader(deps, turn);
   if (!running) throw new Failure('paused', `the adapter "${name}" is not running`);
   if (running.adapter.capabilities.listens?.(id) === false) {
     if (turn.state.heldBack) throw new Failure('refused', 'the chat no longer listens');
@@ -152,7 +148,7 @@ async function announceDelete(courier: Courier, job: DeleteDelivery): Promise<vo
 async function removeOriginal(courier: Courier, { message }: DeleteDelivery): Promise<void> {
   const origin = await courier.deps.links.origin(message);
   if (!origin || !courier.adapter.capabilities.moderation) return;
-  const original = { id: origin.id, thread: origin.thread?.id, foreign: true };
+  const original = { id: origin.id, aliases: origin.aliases, thread: origin.thread?.id, foreign: true };
   await courier.remove(original).catch((error: unknown) => {
     // The bot need not have this right, so its lack must not hold up the chat.
     const barred = isFailure(error) && (error.outcome === 'paused' || error.outcome === 'unexplained');

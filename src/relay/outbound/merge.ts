@@ -1,5 +1,6 @@
 import type { Copy } from '../../contract/adapter.js';
 import type { LaneState } from '../../lanes/turn.js';
+import { mayRead } from '../readers.js';
 import { findReply, underThreadName } from './compose.js';
 import { lasting, simplify } from './step-down.js';
 import { isRefusal, type Courier } from './courier.js';
@@ -84,7 +85,7 @@ function isBehind({ deps, adapter, turn, resumed }: Courier): boolean {
 /** The lines with one more entry taken in, or undefined if that needs a call of its own. */
 async function absorb(courier: Courier, merged: MergedLine[], job: Delivery): Promise<MergedLine[] | undefined> {
   // A reply to the post has to have one conversation to go to.
-  if (job.room !== courier.turn.job.room) return undefined;
+  if (job.room !== courier.turn.job.room || !mayRead(courier.deps, courier.chat, job)) return undefined;
   if (job.kind === 'reaction') return absorbReaction(courier, merged, job);
   if (job.kind === 'stray') return undefined;
   if (job.kind === 'edit' && job.files?.length) return undefined;
