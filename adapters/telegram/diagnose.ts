@@ -1,9 +1,9 @@
-import { TelegramApiError, type Api, type ChatMember, type ChatPermissions, type User } from 'node-telegram-bot-api';
-import type { Finding, Settings } from 'saltbridge/adapter';
-import { Client } from './client.js';
-import { toFailure } from './failures.js';
-import { formatChat, parseChat } from './ids.js';
-import type { settings } from './settings.js';
+import { readdir } from 'node:fs/promises';
+import type { Api, ChatFullInfo, ChatMember, ChatPermissions, User } from 'node-telegram-bot-api';
+import { Failure, errorCode, type Finding } from 'saltbridge/adapter';
+import { Client, type Connection } from './client.js';
+import { toFailure, upgradeIn } from './failures.js';
+import { formatChat, parseChat, type Place } from './ids.js';
 
 export const PRIVACY_FIX =
   'Make the bot an administrator of the group, or send /setprivacy to @BotFather, choose Disable, ' +
@@ -16,7 +16,28 @@ export function isAdmin({ status }: ChatMember): boolean {
   return status === 'administrator' || status === 'creator';
 }
 
-export async function diagnose(values: Settings<typeof settings>, chats: string[]): Promise<Finding[]> {
+export function isMember(member: ChatMember): boolean {
+  return 'is_member' in member ? member.is_member : member.status !== 'left' && member.status !== 'kicked';
+}
+
+export async function describeChat(api: Api, { id, topic }: Place, signal: AbortSignal): Promise<{ title?: string }> {
+  const chat = await api.getChat({ chat_id: id }, signal);
+  if (chat.type === 'private')
+    return { title: [chat.first_name, chat.last_name].filter(Boolean).join(' ') || undefined };
+  await membershipOf(api, await api.getMe(signal), chat, signal);
+  if (topic && !chat.is_forum) throw new Failure('paused', `the group has no topics. Write ${id} without /${topic}.`);
+  return { title: topic ? `${chat.title} / topic ${topic}` : chat.title };
+}
+
+async function membershipOf(api: Api, me: User, { id, type }: ChatFullInfo, signal: AbortSignal): Promise<ChatMember> {
+  const member = await api.getChatMember({ chat_id: id, user_id: me.id }, signal);
+  if (isMember(member)) return member;
+  // A group that was upgraded reads as one that the bot has left. Asking about its members is refused with the new id.
+  if (type === 'group') await api.getChatMemberCount({ chat_id: id }, signal);
+  throw new Failure('paused', 'the bot is not a member. Add the bot to the chat.');
+}
+
+export async function diagnose(values: Connection & { filesDir?: string }, chats: string[]): Promise<Finding[]> {
   const client = new Client(values);
   const { api } = client;
   try {
@@ -33,6 +54,7 @@ export async function diagnose(values: Settings<typeof settings>, chats: string[
     if (chats.length === 0 && me.can_read_all_group_messages === false) {
       findings.push({ level: 'warning', text: 'The bot is in privacy mode', fix: PRIVACY_FIX });
     }
+    if (values.filesDir) findings.push(await examineFolder(values.filesDir));
     for (const chat of chats) findings.push(...(await examine(api, me, chat)));
     return findings;
   } catch (error) {
@@ -42,15 +64,26 @@ export async function diagnose(values: Settings<typeof settings>, chats: string[
   }
 }
 
+function examineFolder(folder: string): Promise<Finding> {
+  return readdir(folder).then(
+    () => ({ level: 'ok', text: 'filesDir can be read' }),
+    (error: unknown) => ({
+      level: 'failure',
+      text: `filesDir cannot be read (${errorCode(error)})`,
+      fix: "Set it to the Bot API server's --dir, and let the bridge's user read that folder.",
+    }),
+  );
+}
+
 async function examine(api: Api, me: User, chat: string): Promise<Finding[]> {
   try {
     const problems = await problemsIn(api, me, chat);
     if (problems.length === 0) return [{ level: 'ok', text: `${chat}: the bot can read and post` }];
     return problems.map((problem) => ({ ...problem, text: `${chat}: ${problem.text}` }));
   } catch (error) {
-    const supergroup = error instanceof TelegramApiError && error.migrateToChatId;
+    const supergroup = upgradeIn(error);
     if (!supergroup) return [findingOf(error, `${chat}: `)];
-    const current = formatChat({ ...parseChat(chat), id: String(supergroup) });
+    const current = formatChat({ ...parseChat(chat), id: supergroup });
     const followed: Finding = {
       level: 'ok',
       text: `${chat}: now the supergroup ${supergroup}, which the bridge follows`,
@@ -61,12 +94,10 @@ async function examine(api: Api, me: User, chat: string): Promise<Finding[]> {
 
 async function problemsIn(api: Api, me: User, chat: string): Promise<Finding[]> {
   const { id, topic } = parseChat(chat);
-  const { type, is_forum, permissions } = await api.getChat({ chat_id: id }, soon());
+  const info = await api.getChat({ chat_id: id }, soon());
+  const { type, is_forum, permissions } = info;
   if (type === 'private') return [];
-  const member = await api.getChatMember({ chat_id: id, user_id: me.id }, soon());
-  if (['left', 'kicked'].includes(member.status) || ('is_member' in member && !member.is_member)) {
-    return [{ level: 'failure', text: 'the bot is not a member', fix: 'Add the bot to the chat.' }];
-  }
+  const member = await membershipOf(api, me, info, soon());
   if (type === 'channel') {
     if ('can_post_messages' in member && member.can_post_messages) return [];
     return [{ level: 'failure', text: 'the bot may not post', fix: 'Make it an administrator who can post messages.' }];
@@ -88,13 +119,13 @@ function memberProblems(me: User, rights: ChatPermissions): Finding[] {
   }
   if (rights.can_send_messages === false) problems.push({ level: 'failure', text: 'the bot may not post', fix });
   else if (FILE_RIGHTS.some((right) => rights[right] === false)) {
-    problems.push({ level: 'failure', text: 'the bot may not post every kind of file', fix });
+    problems.push({ level: 'warning', text: 'the bot may not post every kind of file', fix });
   }
   return [...problems, { level: 'warning', text: 'Telegram tells only administrators about reactions', fix }];
 }
 
 /** A failure's message is its cause, and then its fix if it has one. */
 function findingOf(error: unknown, prefix = ''): Finding {
-  const [cause, fix = 'Check the network and apiUrl, and try again.'] = toFailure(error).message.split('. ');
+  const [cause, fix = 'Check the network, the proxy and apiUrl, and try again.'] = toFailure(error).message.split('. ');
   return { level: 'failure', text: `${prefix}${cause}`, fix };
 }

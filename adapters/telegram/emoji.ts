@@ -8,9 +8,28 @@ const REACTIONS = new Set(
   ),
 );
 
+/** Common reactions that Telegram lacks, after the one of its own that says nearly the same. */
+const NEAREST = new Map(
+  [
+    '🤣😂😆😹',
+    '😁😀😃😄😊🙂',
+    '❤♥💖💕💗💓🧡💛💚💙💜🤍',
+    '😍😻',
+    '🎉🥳🎊',
+    '👏🙌',
+    '😱😮😯😲',
+    '😢😞😔🙁☹😥',
+    '😡😠',
+    '🤮🤢',
+    '🤔🧐',
+    '😴💤',
+  ].flatMap(([own, ...others]) => others.map((other) => [other, own] as const)),
+);
+
 export function toReaction(emoji: string): ReactionType | undefined {
   const bare = emoji.replace(/\uFE0F|\p{Emoji_Modifier}/gu, '');
-  return REACTIONS.has(bare) ? { type: 'emoji', emoji: bare } : undefined;
+  const known = REACTIONS.has(bare) ? bare : NEAREST.get(bare);
+  return known ? { type: 'emoji', emoji: known } : undefined;
 }
 
 /** Other networks want the variation selectors that Telegram leaves out. */

@@ -1,5 +1,5 @@
 import type { MessageEntity } from 'node-telegram-bot-api';
-import { link, type RichText, type Span } from 'saltbridge/adapter';
+import { link, mentionOf, type RichText, type Span } from 'saltbridge/adapter';
 
 const TYPES: Record<Span['style'], string> = {
   bold: 'bold',
@@ -48,15 +48,22 @@ export function toEntities({ text, spans }: RichText): MessageEntity[] {
   return entities;
 }
 
-/** The pieces between the edges of all spans. */
+/** The pieces between the edges of all spans, each with one span of every style that covers it. */
 function* stretches(text: string, spans: Span[]): Generator<{ start: number; end: number; covering: Span[] }> {
   const snap = (at: number): number => ((text.codePointAt(at - 1) ?? 0) > 0xffff ? at + 1 : Math.min(at, text.length));
-  const whole = spans.map((span) => ({ ...span, start: snap(span.start), end: snap(span.end) }));
+  const whole = spans
+    .map((span) => ({ ...span, start: snap(span.start), end: snap(span.end) }))
+    .sort((a, b) => a.start - b.start);
   const edges = [...new Set(whole.flatMap(({ start, end }) => [start, end]))].sort((a, b) => a - b);
+  const furthest = new Map<Span['style'], Span>();
+  let next = 0;
   for (const [index, start] of edges.entries()) {
     const end = edges[index + 1];
     if (end === undefined) return;
-    yield { start, end, covering: whole.filter((span) => span.start <= start && span.end >= end) };
+    for (let span = whole[next]; span?.start === start; span = whole[++next]) {
+      if (span.end > (furthest.get(span.style)?.end ?? 0)) furthest.set(span.style, span);
+    }
+    yield { start, end, covering: [...furthest.values()].filter((span) => span.end >= end) };
   }
 }
 
@@ -84,6 +91,11 @@ function sameStyle(a: Span, b: Span): boolean {
 
 function entityAt(offset: number, span: Span): MessageEntity {
   const entity = { type: TYPES[span.style], offset, length: 0 };
-  if (span.style === 'link') return { ...entity, url: span.url };
+  if (span.style === 'link') {
+    const id = Number(mentionOf(span.url));
+    // The server reads only the id of the user.
+    const user = { id, is_bot: false, first_name: '' };
+    return id ? { ...entity, type: 'text_mention', user } : { ...entity, url: span.url };
+  }
   return span.style === 'pre' && span.language ? { ...entity, language: span.language } : entity;
 }

@@ -1,3 +1,5 @@
+const FIRST_SUPERGROUP_ID = -1e12;
+
 /** A chat as the Bot API addresses it. */
 export interface Place {
   id: string;
@@ -15,6 +17,10 @@ export function formatChat({ id, topic }: Place): string {
 
 export function isPrivate(chat: string): boolean {
   return !chat.startsWith('-');
+}
+
+export function isBasicGroup(id: string): boolean {
+  return Number(id) < 0 && Number(id) > FIRST_SUPERGROUP_ID;
 }
 
 export function checkChat(chat: string): string | undefined {

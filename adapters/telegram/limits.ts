@@ -5,6 +5,7 @@ export const TEXT_LIMIT = 4096;
 export const CAPTION_LIMIT = 1024;
 /** Telegram drops further entities without a word, and one of them may be a spoiler. */
 export const MAX_ENTITIES = 100;
+export const MAX_TOPIC_NAME = 128;
 export const MAX_ALBUM = 10;
 export const MAX_PHOTO_BYTES = 10_000_000;
 export const MAX_UPLOAD_BYTES = 50_000_000;

@@ -1,8 +1,10 @@
-// Compares the fakes' rules with the published descriptions of the APIs, which are too large to keep here:
+// Compares the fakes' rules, and the lists of content that is relayed or left out, with the published descriptions of
+// the APIs, which are too large to keep here:
 //   node test/fakes/compare.js discord-openapi.json telegram-bot-api.json
 import { readFileSync } from 'node:fs';
 import { ROUTES } from './discord/routes.js';
 import { BODIES } from './discord/rules.js';
+import { FIELDS as TELEGRAM_FIELDS } from './telegram-fields.js';
 import { PARAMETERS, REACTIONS } from './telegram-rules.js';
 
 const [discord, telegram] = process.argv.slice(2).map((file) => JSON.parse(readFileSync(file, 'utf8')));
@@ -64,7 +66,21 @@ function compareDiscordBodies() {
   }
 }
 
+/** `lists` has `{ relayed, leftOut }` for each type, and `fieldsOf` gives a type's fields as they are published. */
+function compareContent(network, lists, fieldsOf) {
+  for (const [type, { relayed, leftOut }] of Object.entries(lists)) {
+    const described = fieldsOf(type);
+    const listed = [...relayed, ...Object.keys(leftOut)];
+    for (const name of described) {
+      const places = listed.filter((other) => other === name).length;
+      check(`${network}'s ${type}.${name} is either relayed or left out on purpose`, places === 1);
+    }
+    for (const name of listed) check(`${network} has ${type}.${name}`, described.includes(name));
+  }
+}
+
 compareTelegram();
+compareContent('Telegram', TELEGRAM_FIELDS, (type) => telegram.types[type]?.fields.map(({ name }) => name) ?? []);
 compareDiscordRoutes();
 compareDiscordBodies();
 const wrong = results.filter(({ holds }) => !holds);

@@ -13,6 +13,7 @@ export function refuse(description, parameters) {
 
 const SEND = 'chat_id* message_thread_id reply_parameters disable_notification';
 const CAPTION = 'caption caption_entities';
+const MOVING = 'has_spoiler width height duration';
 
 /** The parameters that the fake knows; a star marks those that are required. It has no parse modes. */
 export const PARAMETERS = {
@@ -21,14 +22,18 @@ export const PARAMETERS = {
   getUpdates: 'offset limit timeout allowed_updates',
   getChat: 'chat_id*',
   getChatMember: 'chat_id* user_id*',
+  getChatMemberCount: 'chat_id*',
+  getUserProfilePhotos: 'user_id* offset limit',
+  createForumTopic: 'chat_id* name*',
+  editForumTopic: 'chat_id* message_thread_id* name',
   getFile: 'file_id*',
   setMyCommands: 'commands*',
   sendMessage: `${SEND} text* entities link_preview_options`,
   sendPhoto: `${SEND} ${CAPTION} photo* has_spoiler`,
-  sendVideo: `${SEND} ${CAPTION} video* has_spoiler`,
-  sendAnimation: `${SEND} ${CAPTION} animation* has_spoiler`,
-  sendAudio: `${SEND} ${CAPTION} audio*`,
-  sendVoice: `${SEND} ${CAPTION} voice*`,
+  sendVideo: `${SEND} ${CAPTION} video* ${MOVING}`,
+  sendAnimation: `${SEND} ${CAPTION} animation* ${MOVING}`,
+  sendAudio: `${SEND} ${CAPTION} audio* duration`,
+  sendVoice: `${SEND} ${CAPTION} voice* duration`,
   sendDocument: `${SEND} ${CAPTION} document*`,
   sendMediaGroup: `${SEND} media*`,
   editMessageText: 'chat_id* message_id* text* entities link_preview_options',
@@ -45,7 +50,7 @@ export const REACTIONS = (
 
 const STYLES = ['bold', 'italic', 'underline', 'strikethrough', 'spoiler'];
 const CODE = ['code', 'pre'];
-const ENTITY_TYPES = [...STYLES, ...CODE, 'blockquote', 'text_link'];
+const ENTITY_TYPES = [...STYLES, ...CODE, 'blockquote', 'text_link', 'text_mention'];
 
 /** Throws if the real API would refuse the request whatever the state of the chat. */
 export function checkRequest(method, params) {
@@ -67,6 +72,7 @@ export function checkRequest(method, params) {
   if (params.reaction?.length > 1) refuse('REACTIONS_TOO_MANY');
   if (params.reaction?.some(({ emoji }) => !REACTIONS.includes(emoji))) refuse('REACTION_INVALID');
   if (params.message_ids?.length > 100) refuse('too many message identifiers specified');
+  if (params.name?.trim() === '') refuse('name must be non-empty');
   if (params.commands) checkCommands(params.commands);
 }
 
@@ -83,6 +89,7 @@ export function checkEntities(text, entities = []) {
     if (type === 'text_link' && !/^https?:\/\/[^/?#]+\.[^/?#.]/i.test(url)) {
       refuse(`entity URL '${url}' is invalid: Wrong HTTP URL`);
     }
+    if (type === 'text_mention' && !(entity.user?.id > 0)) refuse('ENTITY_MENTION_USER_INVALID');
     if (!entities.slice(0, index).every((other) => canCoexist(entity, other))) refuse('entities are wrongly nested');
   }
 }
@@ -107,19 +114,22 @@ function checkCaption({ caption = '', caption_entities }) {
 function checkAlbum(items) {
   if (items.length < 2 || items.length > 10) refuse('an album must include 2-10 items');
   const kinds = new Set(items.map(({ type }) => (type === 'video' ? 'photo' : type)));
-  if (kinds.size > 1) refuse("documents and audio can't be mixed with other media types");
+  if (kinds.size > 1) refuse("document can't be mixed with other media types");
   if (!['photo', 'audio', 'document'].includes([...kinds][0])) refuse("type can't be used in sendMediaGroup");
-  for (const { type, media } of items) checkFile(type, media);
+  for (const [index, { type, media }] of items.entries()) {
+    checkFile(type, media, (name) => refuse(`failed to send message #${index + 1} with the error message "${name}"`));
+  }
 }
 
-function checkFile(type, { content }) {
+/** What is found only after the upload goes to `refuseLate`, since an album words that differently. */
+function checkFile(type, { content }, refuseLate = refuse) {
   if (!content?.length) refuse('file must be non-empty');
   if (content.length > 50 * 2 ** 20) throw new ApiError(413, 'Request Entity Too Large');
   if (type !== 'photo') return;
-  if (content.length > 10 * 2 ** 20) refuse('file is too big for a photo');
+  if (content.length > 10 * 2 ** 20) refuse(`file of size ${content.length} bytes is too big for a photo`);
   if (content.toString('latin1', 1, 4) !== 'PNG' || content.length < 24) return;
   const [width, height] = [content.readUInt32BE(16), content.readUInt32BE(20)];
-  if (width + height > 10_000 || Math.max(width / height, height / width) > 20) refuse('PHOTO_INVALID_DIMENSIONS');
+  if (width + height > 10_000 || Math.max(width / height, height / width) > 20) refuseLate('PHOTO_INVALID_DIMENSIONS');
 }
 
 function checkCommands(commands) {

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { METHODS } from './telegram-methods.js';
 import { ApiError, checkRequest, tooManyRequests } from './telegram-rules.js';
 
-const TEXT_PARAMETERS = new Set(['text', 'caption', 'chat_id', 'file_id', 'parse_mode']);
+const TEXT_PARAMETERS = new Set(['text', 'caption', 'chat_id', 'file_id', 'parse_mode', 'name']);
 
 export function createApiServer(fake) {
   return createServer({ keepAliveTimeout: 60_000 }, (request, response) => {
@@ -41,7 +41,8 @@ async function serve(fake, { url, headers, socket }, body, response) {
 }
 
 function act(fake, { method, params }, response) {
-  if (method === 'download' && fake.files.has(params.file_id)) return fake.files.get(params.file_id);
+  if (method === 'download' && !fake.selfHosted && fake.files.get(params.file_id))
+    return fake.files.get(params.file_id);
   if (!Object.hasOwn(METHODS, method)) throw new ApiError(404, 'Not Found');
   if (fake.strict) checkRequest(method, params);
   return METHODS[method](fake, params, response);

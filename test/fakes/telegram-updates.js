@@ -1,5 +1,7 @@
 import { ApiError } from './telegram-rules.js';
 
+const OPTIONAL = ['message_reaction', 'my_chat_member'];
+
 /** A bot's queue of updates, and the one long poll that may wait on it. */
 export class Updates {
   nextId = 1000;
@@ -7,7 +9,7 @@ export class Updates {
   #head = 0;
   #waiter;
   /** Reactions come only on request, and the request is remembered. */
-  #allowed = ['message', 'edited_message', 'channel_post', 'edited_channel_post'];
+  #allowed = ['message', 'edited_message', 'channel_post', 'edited_channel_post', 'my_chat_member'];
 
   /** How many updates are not confirmed yet. */
   get pending() {
@@ -15,7 +17,7 @@ export class Updates {
   }
 
   push(body) {
-    if (body.message_reaction && !this.#allowed.includes('message_reaction')) return;
+    if (OPTIONAL.some((kind) => kind in body && !this.#allowed.includes(kind))) return;
     this.#queue.push({ update_id: this.nextId++, ...body });
     this.#waiter?.resolve();
   }

@@ -40,7 +40,12 @@ class Telegram {
   /** Each is `{ method, chat, params, time, status }`. Fetching a file has the method `download`. */
   requests = [];
   commands = [];
+  /** A file whose content is set to undefined is one that the server cannot fetch just now. */
   files = new Map();
+  /** By the id of a user or a chat: what `file` returned. */
+  pictures = new Map();
+  /** `{ dir, local }` for a server of one's own, which puts files in a folder and serves none. */
+  selfHosted;
   updates = new Updates();
   server = createApiServer(this);
   #chats = new Map();
@@ -58,14 +63,22 @@ class Telegram {
 
   /**
    * A chat's record, after `changes`: `type`, `title`, `topics` (all that exist), `reactions` (all that are allowed),
-   * `permissions`, and the bot's `status` (administrator, member, restricted, kicked, or unknown for no such chat).
+   * `closedTopics` (1 is General), `permissions` such as `{ can_send_photos: false }`, which bind a member, and the
+   * bot's `status` (administrator, member, restricted, left, kicked, or unknown for no such chat).
    */
   chat(name, changes) {
     const id = parseInt(name);
     if (!this.#chats.has(id)) {
       const group = String(id).startsWith('-100') ? 'supergroup' : 'group';
-      const kind = id > 0 ? { type: 'private' } : { type: group, title: `Chat ${-id}` };
-      this.#chats.set(id, { id, ...kind, status: 'administrator', messages: new Map(), lastId: 0 });
+      const kind = id > 0 ? { type: 'private', first_name: TINA.first_name } : { type: group, title: `Chat ${-id}` };
+      this.#chats.set(id, {
+        id,
+        ...kind,
+        status: 'administrator',
+        messages: new Map(),
+        topicNames: new Map(),
+        lastId: 0,
+      });
     }
     return Object.assign(this.#chats.get(id), changes);
   }
@@ -85,19 +98,49 @@ class Telegram {
     const chat = this.chat(name);
     const topic = topicOf(name);
     const user = chat.type === 'private' ? { ...TINA, id: chat.id } : TINA;
+    const opening = { message_id: topic, date: 1, forum_topic_created: { name: 'A topic' } };
     const message = this.add(chat, topic, {
       ...(chat.type === 'channel'
         ? { sender_chat: { id: chat.id, type: 'channel', title: chat.title } }
         : { from: user }),
-      ...(topic && { reply_to_message: { message_id: topic, date: 1, forum_topic_created: { name: 'A topic' } } }),
+      ...(topic && {
+        reply_to_message: chat.messages.get(topic)?.forum_topic_created ? chat.messages.get(topic) : opening,
+      }),
       ...(typeof content === 'string' ? { text: content } : content),
       ...more,
     });
     const command = /^\/\w+(@\w+)?/.exec(message.text);
     if (command) message.entities ??= [{ type: 'bot_command', offset: 0, length: command[0].length }];
-    const isHidden = this.privacy && chat.type !== 'private' && chat.status !== 'administrator' && !command;
+    const isService = Object.keys(message).some((field) => /^(new_chat|migrate|forum_topic)_/.test(field));
+    const isHidden =
+      this.privacy && chat.type !== 'private' && chat.status !== 'administrator' && !command && !isService;
     if (!isHidden) this.updates.push({ [chat.type === 'channel' ? 'channel_post' : 'message']: { ...message } });
     return message;
+  }
+
+  /** Returns the number of the new topic. The bot is told also of those that it opens itself. */
+  openTopic(group, name, from = TINA) {
+    const chat = this.chat(group);
+    const topic = (chat.lastId = Math.max(chat.lastId, 1)) + 1;
+    chat.topics = [...(chat.topics ?? []), topic];
+    chat.topicNames.set(topic, name);
+    this.say(group, { forum_topic_created: { name }, from, message_thread_id: topic, is_topic_message: true });
+    return topic;
+  }
+
+  /** Later messages still quote the name that the topic began with. */
+  renameTopic(topic, name, from = TINA) {
+    this.chat(topic).topicNames.set(topicOf(topic), name);
+    this.say(topic, { forum_topic_edited: { name }, from });
+  }
+
+  /** Somebody adds the bot to a chat. Without `note`, the chat is one that shows no joins. */
+  addBot(name, { status = 'member', note = true } = {}) {
+    const { id, type, title } = this.chat(name, { status });
+    const [old_chat_member, new_chat_member] = ['left', status].map((status) => ({ status, user: this.me }));
+    const change = { chat: { id, type, title }, from: TINA, date: now(), old_chat_member, new_chat_member };
+    this.updates.push({ my_chat_member: change });
+    if (note && type !== 'channel') this.say(name, { new_chat_members: [this.me] });
   }
 
   edit(message, content) {
@@ -142,9 +185,12 @@ class Telegram {
     return all.filter((message) => (message.is_topic_message ? message.message_thread_id : undefined) === topic);
   }
 
-  /** The bot's messages among them. */
+  /** The bot's posts among them. */
   posts(name) {
-    return this.messages(name).filter(({ from }) => from?.id === this.me.id);
+    return this.messages(name).filter(
+      ({ from, forum_topic_created, forum_topic_edited }) =>
+        from?.id === this.me.id && !forum_topic_created && !forum_topic_edited,
+    );
   }
 
   texts(name) {

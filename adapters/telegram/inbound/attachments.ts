@@ -9,9 +9,15 @@ export type Media = Pick<
 
 interface RemoteFile {
   file_id: string;
+  file_unique_id?: string;
   file_name?: string;
   file_size?: number;
   mime_type?: string;
+  width?: number;
+  height?: number;
+  /** The width and height of a round video. */
+  length?: number;
+  duration?: number;
 }
 
 export function attachmentsOf(media: Media, spoiler?: boolean): Attachment[] {
@@ -42,9 +48,13 @@ function stickerOf(sticker: Sticker): Attachment | undefined {
 function describe(file: RemoteFile, kind: Attachment['kind'], name: string, contentType: string): Attachment {
   return {
     ref: String(file.file_id),
+    key: String(file.file_unique_id ?? file.file_id),
     kind,
     name: String(file.file_name ?? name),
     contentType: String(file.mime_type ?? contentType),
     size: file.file_size,
+    width: file.width ?? file.length,
+    height: file.height ?? file.length,
+    seconds: file.duration,
   };
 }

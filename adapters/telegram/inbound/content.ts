@@ -1,5 +1,5 @@
 import type { Message } from 'node-telegram-bot-api';
-import { concat, lines, plain, styled, type Attachment, type RichText } from 'saltbridge/adapter';
+import { concat, lines, link, plain, styled, type Attachment, type RichText } from 'saltbridge/adapter';
 import { attachmentsOf } from './attachments.js';
 import { fromEntities } from '../entities.js';
 import { nameOf, originName } from './people.js';
@@ -11,7 +11,8 @@ const SERVICE_FIELD = new RegExp(
     '|^(checklist_tasks_|poll_option_|write_access_|proximity_|connected_|suggested_post_(?!info))|_chat_created$|_changed$',
 );
 /** Fields that can hold an object without being the content. */
-const ENVELOPE_FIELD = /^(from|chat|quote|via_bot)$|^(sender_|forward_|reply_|external_|guest_|direct_)|entities$/;
+const ENVELOPE_FIELD =
+  /^(from|chat|quote|via_bot|link_preview_options)$|^(sender_|forward_|reply_|external_|guest_|direct_)|entities$/;
 
 interface Content {
   text: RichText;
@@ -41,11 +42,29 @@ function read(message: Message): Content {
   );
   let text = message.text === undefined ? lines(describe(message), written) : written;
   if (text.text === '' && files.length === 0) text = plain(unknown(message));
+  text = lines(text, previewedLink(message), ...buttonLinks(message));
   // A channel's post in its own discussion group already goes under the channel's name.
   if (origin && !message.is_automatic_forward) {
     text = lines(styled('italic', `Forwarded from ${originName(origin)}`), text);
   }
-  return { text, files };
+  // An album can hold the same file twice.
+  return { text, files: files.map((file) => ({ ...file, key: `${message.message_id} ${file.key}` })) };
+}
+
+/** A writer can remove a link from the text and keep its preview. */
+function previewedLink({ link_preview_options: preview, entities = [] }: Message): RichText | undefined {
+  if (!preview?.url || preview.is_disabled) return undefined;
+  return entities.some(({ type }) => type === 'url' || type === 'text_link')
+    ? undefined
+    : link(preview.url, preview.url);
+}
+
+/** Other buttons work only on Telegram. */
+function buttonLinks({ reply_markup }: Message): RichText[] {
+  return (reply_markup?.inline_keyboard ?? [])
+    .flat()
+    .map(({ text, url, login_url }) => link(text, url ?? login_url?.url ?? ''))
+    .filter(({ spans }) => spans.length > 0);
 }
 
 function describe(message: Message): RichText | string | undefined {

@@ -5,18 +5,12 @@ import { PRIVACY_FIX, isAdmin } from '../diagnose.js';
 import { toFailure } from '../failures.js';
 import { isPrivate } from '../ids.js';
 import { menuOf } from './menu.js';
-import type { Upgrades } from '../places.js';
+import type { Places } from '../places.js';
 
 const RETRY_MS = 60_000;
 
 /** Keeps the command menu current and looks out for privacy mode, beside the poll and never in its way. */
-export function keepUp(
-  { api }: Client,
-  me: User,
-  upgrades: Upgrades,
-  context: AdapterContext,
-  signal: AbortSignal,
-): void {
+export function keepUp({ api }: Client, me: User, places: Places, context: AdapterContext, signal: AbortSignal): void {
   const checked = new Set<string>();
   let published: string | undefined;
   let turn = Promise.resolve();
@@ -29,7 +23,7 @@ export function keepUp(
   }
 
   async function checkPrivacy(chat: string): Promise<void> {
-    const { id } = await upgrades.placeOf(chat);
+    const { id } = await places.placeOf(chat);
     if (checked.has(id)) return;
     const member = await api.getChatMember({ chat_id: id, user_id: me.id }, signal);
     checked.add(id);

@@ -1,7 +1,7 @@
 import type { MessageEntity } from 'node-telegram-bot-api';
-import { lines, signed, type Post, type RichText, type Span } from 'saltbridge/adapter';
+import { mentionOf, signed, type Post, type RichText, type Span } from 'saltbridge/adapter';
 import { toEntities } from '../entities.js';
-import { CAPTION_LIMIT, MAX_ENTITIES, TEXT_LIMIT } from '../limits.js';
+import { MAX_ENTITIES, TEXT_LIMIT } from '../limits.js';
 
 export interface Formatted {
   text: string;
@@ -9,6 +9,11 @@ export interface Formatted {
 }
 
 type Link = Extract<Span, { style: 'link' }>;
+
+interface Addition {
+  at: number;
+  added: string;
+}
 
 /** Invisible, and enough to keep Telegram from finding a mention. */
 const WORD_JOINER = '\u2060';
@@ -18,35 +23,22 @@ const MENTION_SIGN = /(?<![\p{L}\p{N}_])@(?=\w\w)/u;
 const ADDRESS_OR_MENTION = new RegExp(`${WEB_ADDRESS.source}|${MENTION_SIGN.source}`, 'gu');
 
 export function measure(post: Post): number {
-  const content = signed(post);
-  return content.text.length > TEXT_LIMIT ? content.text.length : sizeOf(format(content));
-}
-
-/** The post as Telegram takes it, under `quote` if there is room for that. */
-export function render(post: Post, quote?: RichText): Formatted {
-  const quoted = quote && format(lines(quote, signed(post)));
-  return quoted && fits(quoted, post) ? quoted : format(signed(post));
-}
-
-/** For when Telegram has refused one of the links. Their addresses are written out if there is room. */
-export function renderWithoutLinks(post: Post): Formatted {
-  const written = format(signed(post), () => false);
-  if (fits(written, post)) return written;
+  const { length } = signed(post).text;
+  if (length > TEXT_LIMIT) return length;
   const { text, entities } = render(post);
-  return { text, entities: entities.filter(({ type }) => type !== 'text_link') };
-}
-
-function sizeOf({ text, entities }: Formatted): number {
   return entities.length > MAX_ENTITIES ? Infinity : text.length;
 }
 
-function fits(formatted: Formatted, { files }: Post): boolean {
-  return sizeOf(formatted) <= (files.length > 0 ? CAPTION_LIMIT : TEXT_LIMIT);
+/** The post as Telegram takes it. */
+export function render(post: Post): Formatted {
+  const inert = defuseMentions(writeOutLinks(keepMentions(signed(post), post.mentions)));
+  return { text: inert.text, entities: toEntities(inert) };
 }
 
-function format(content: RichText, canLink = isPublicUrl): Formatted {
-  const inert = defuseMentions(writeOutLinks(content, canLink));
-  return { text: inert.text, entities: toEntities(inert) };
+function keepMentions({ text, spans }: RichText, users: string[] = []): RichText {
+  const isWanted = (user: string | undefined): boolean =>
+    user === undefined || (users.includes(user) && Number(user) > 0);
+  return { text, spans: spans.filter((span) => span.style !== 'link' || isWanted(mentionOf(span.url))) };
 }
 
 /** Telegram takes no link to a host without a dot, such as the `http://prometheus:9090` of many alerts. */
@@ -54,31 +46,48 @@ function isPublicUrl(url: string): boolean {
   return /^https?:/i.test(url) && URL.canParse(url) && new URL(url).hostname.includes('.');
 }
 
-function writeOutLinks({ text, spans }: RichText, canLink: (url: string) => boolean): RichText {
-  const isRefused = (span: Span): span is Link => span.style === 'link' && !canLink(span.url);
-  let result: RichText = { text, spans: spans.filter((span) => !isRefused(span)) };
-  for (const { start, end, url } of spans.filter(isRefused).sort((a, b) => b.end - a.end)) {
+function writeOutLinks({ text, spans }: RichText): RichText {
+  const isRefused = (span: Span): span is Link =>
+    span.style === 'link' && mentionOf(span.url) === undefined && !isPublicUrl(span.url);
+  const additions = spans.filter(isRefused).flatMap(({ start, end, url }): Addition[] => {
     const address = url.replace(/^mailto:/i, '');
-    const isShown = text.slice(start, end).includes(address);
-    if (!isShown && address.length <= MAX_WRITTEN_URL) result = insert(result, end, ` (${address})`);
-  }
-  return result;
+    const isWanted = address.length <= MAX_WRITTEN_URL && !text.slice(start, end).includes(address);
+    return isWanted ? [{ at: end, added: ` (${address})` }] : [];
+  });
+  return insert({ text, spans: spans.filter((span) => !isRefused(span)) }, additions);
 }
 
+/** Telegram finds `@name` by itself, and would notify whoever has that name there. */
 function defuseMentions(content: RichText): RichText {
   if (!content.text.includes('@')) return content;
-  const code = toEntities(content).filter(({ type }) => type === 'code' || type === 'pre');
-  const inCode = (at: number): boolean => code.some(({ offset, length }) => offset <= at && at < offset + length);
-  return [...content.text.matchAll(ADDRESS_OR_MENTION)]
-    .filter((match) => match[0] === '@' && !inCode(match.index))
-    .reduceRight((result, { index }) => insert(result, index + 1, WORD_JOINER), content);
+  const inCode = new Uint8Array(content.text.length);
+  for (const { type, offset, length } of toEntities(content)) {
+    if (type === 'code' || type === 'pre') inCode.fill(1, offset, offset + length);
+  }
+  const signs = [...content.text.matchAll(ADDRESS_OR_MENTION)].filter(
+    (match) => match[0] === '@' && !inCode[match.index],
+  );
+  return insert(
+    content,
+    signs.map(({ index }) => ({ at: index + 1, added: WORD_JOINER })),
+  );
 }
 
-/** The addition takes the styles of the character before it, so the address of a hidden link stays hidden. */
-function insert({ text, spans }: RichText, at: number, addition: string): RichText {
-  const move = (edge: number): number => (edge >= at ? edge + addition.length : edge);
+/** An addition takes the styles of the character before it, so the address of a hidden link stays hidden. */
+function insert({ text, spans }: RichText, additions: Addition[]): RichText {
+  if (additions.length === 0) return { text, spans };
+  const shifts = new Uint32Array(text.length + 1);
+  let result = '';
+  let from = 0;
+  for (const { at, added } of additions.toSorted((a, b) => a.at - b.at)) {
+    shifts.fill(result.length - from, from, at);
+    result += text.slice(from, at) + added;
+    from = at;
+  }
+  shifts.fill(result.length - from, from);
+  const move = (edge: number): number => edge + (shifts[edge] ?? 0);
   return {
-    text: text.slice(0, at) + addition + text.slice(at),
+    text: result + text.slice(from),
     spans: spans.map((span) => ({ ...span, start: move(span.start), end: move(span.end) })),
   };
 }

@@ -1,6 +1,5 @@
-import { InputFile, type Api, type Message, type SendMessageParams } from 'node-telegram-bot-api';
+import { InputFile, type Api, type Message, type SendMessageParams, type SendVideoParams } from 'node-telegram-bot-api';
 import type { Upload } from 'saltbridge/adapter';
-import { isBadRequest } from '../failures.js';
 import { MAX_PHOTO_BYTES } from '../limits.js';
 import type { Formatted } from './render.js';
 
@@ -13,38 +12,45 @@ const ALBUM_KINDS: Partial<Record<MediaType, string>> = {
   audio: 'audio',
   document: 'document',
 };
-const REFUSED_MEDIA = /photo|image|video|animation|audio|voice|media|file/i;
 
 export function albumKind(file: Upload): string | undefined {
   return ALBUM_KINDS[mediaType(file)];
 }
 
-/** Sends files of one `albumKind`. What Telegram will not show, such as a very tall photo, goes as documents. */
-export async function upload(
+/** Sends files of one `albumKind`. */
+export function upload(
   api: Api,
   to: Destination,
   files: Upload[],
   { text, entities }: Formatted,
   signal: AbortSignal,
 ): Promise<Message[]> {
-  const caption = text ? { caption: text, caption_entities: entities } : {};
+  const items = files.map((file, index) => ({
+    type: mediaType(file),
+    media: inputFile(file),
+    ...detailsOf(file),
+    ...(index === 0 && text && { caption: text, caption_entities: entities }),
+  }));
+  if (items.length > 1) return api.sendMediaGroup({ ...to, media: items }, signal);
+  return Promise.all(items.map(({ type, media, ...rest }) => sendOne(api, type, media, { ...to, ...rest }, signal)));
+}
 
-  async function sendAs(typeOf: (file: Upload) => MediaType): Promise<Message[]> {
-    const items = files.map((file, index) => ({
-      type: typeOf(file),
-      media: inputFile(file),
-      ...(file.spoiler && ['photo', 'video', 'animation'].includes(typeOf(file)) && { has_spoiler: true }),
-      ...(index === 0 && caption),
-    }));
-    if (items.length > 1) return api.sendMediaGroup({ ...to, media: items }, signal);
-    return Promise.all(items.map(({ type, media, ...rest }) => sendOne(api, type, media, { ...to, ...rest }, signal)));
-  }
-
-  try {
-    return await sendAs(mediaType);
-  } catch (error) {
-    if (!isBadRequest(error, REFUSED_MEDIA) || files.every((file) => mediaType(file) === 'document')) throw error;
-    return sendAs(() => 'document');
+function detailsOf(file: Upload): Pick<SendVideoParams, 'has_spoiler' | 'width' | 'height' | 'duration'> {
+  const whole = (value = 0): number | undefined => (value > 0 ? Math.ceil(value) : undefined);
+  const has_spoiler = file.spoiler || undefined;
+  const duration = whole(file.seconds);
+  switch (mediaType(file)) {
+    case 'photo':
+      return { has_spoiler };
+    case 'video':
+    case 'animation':
+      // Telegram does not measure a video, and shows it square unless it is told.
+      return { has_spoiler, duration, width: whole(file.width), height: whole(file.height) };
+    case 'audio':
+    case 'voice':
+      return { duration };
+    case 'document':
+      return {};
   }
 }
 
@@ -65,7 +71,7 @@ function sendOne(api: Api, type: MediaType, file: InputFile, rest: Destination, 
   }
 }
 
-function mediaType({ kind, name, contentType = '', size }: Upload): MediaType {
+export function mediaType({ kind, name, contentType = '', size }: Upload): MediaType {
   if (kind === 'file') return 'document';
   if (kind !== 'photo' && kind !== 'sticker') return kind;
   if (contentType === 'image/gif' || /\.gif$/i.test(name)) return 'animation';

@@ -127,15 +127,37 @@ test('a hidden link stays hidden when it is written out, and gets no preview', a
   });
 });
 
-test.each([
-  ['is written out', 'docs', 'docs (https://bad.example/)'],
-  ['is dropped when the post is full', 'd'.repeat(4096), 'd'.repeat(4096)],
-])('a link that Telegram refuses after all %s', async (_, text, expected) => {
-  const { send, telegram } = await setUp();
-  const description = "Bad Request: entity URL 'https://bad.example/' is invalid: Wrong HTTP URL";
-  telegram.fault = ({ params }) => params.entities.length > 0 && { status: 400, description };
-  await send({ text, spans: [span('link', 0, 4, { url: 'https://bad.example/' })] });
-  expect(telegram.texts(GROUP)).toEqual([expected]);
+test('only the users who are to be notified are mentioned, and not by their name on Telegram', async () => {
+  const spans = [span('link', 0, 4, { url: 'mention:7' }), span('link', 5, 9, { url: 'mention:8' })];
+  const { text, entities } = await shown('@kim @lee', spans, { mentions: ['7'] });
+  expect(entities).toMatchObject([{ type: 'text_mention', offset: 0, length: 5, user: { id: 7 } }]);
+  expect([text.replaceAll('\u2060', ''), mentionsIn(text)]).toEqual(['@kim @lee', []]);
+});
+
+test('an action is shown as one, and a plain post has no entity at all', async () => {
+  const author = { name: 'Dana', network: 'IRC' };
+  expect((await shown('waves', [], { author, action: true })).text).toBe('* Dana (IRC) waves');
+  expect((await shown('hi', [], { author, plain: true })).entities).toEqual([]);
+});
+
+test('a preview that was turned off stays off, also after an edit', async () => {
+  const { send, adapter, attempt, telegram } = await setUp();
+  const copy = await send('https://a.test', { noPreview: true });
+  await adapter.edit(copy, post('https://b.test', { noPreview: true }), attempt);
+  await send('https://c.test');
+  expect(telegram.requests.map(({ params }) => params.link_preview_options?.is_disabled)).toEqual([
+    true,
+    true,
+    undefined,
+  ]);
+});
+
+test('styles stay on their words when links are written out and mentions defused in many places', async () => {
+  const url = 'http://wiki/';
+  const spans = [span('link', 7, 8, { url }), span('link', 0, 1, { url }), span('bold', 2, 6), span('italic', 9, 12)];
+  const { text, entities } = await shown('a @kim b end', spans);
+  expect(text).toBe(`a (${url}) @\u2060kim b (${url}) end`);
+  expect(entities.map(({ offset, length }) => text.slice(offset, offset + length))).toEqual(['@\u2060kim', 'end']);
 });
 
 test('a post is measured with all that is added to it, and does not fit beyond 100 entities', async () => {

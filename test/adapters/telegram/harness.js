@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import plugin from '../../../adapters/telegram/index.ts';
 import { startTelegram } from '../../fakes/telegram.js';
 import { until } from '../../support/wait.js';
@@ -17,7 +17,7 @@ export async function setUp({ telegram, state = new Map(), chats = [GROUP], comm
   telegram ??= await telegramForTest();
   const stopped = new AbortController();
   onTestFinished(() => stopped.abort());
-  const rig = { telegram, state, commands, events: [], commits: 0, warnings: [], logs: [] };
+  const rig = { telegram, state, commands, events: [], commits: 0, warnings: [], logs: [], setAside: [], beats: 0 };
   const log = (...line) => rig.logs.push(line);
   const adapter = plugin.create(
     { ...telegram.config, ...settings },
@@ -26,6 +26,8 @@ export async function setUp({ telegram, state = new Map(), chats = [GROUP], comm
       log: { debug: log, info: log, warn: log },
       state: { get: async (key) => state.get(key), set: async (key, value) => void state.set(key, value) },
       chats: () => new Set(chats),
+      isHeard: (chat) => chats.includes(chat),
+      setAside: async (chat, cause, item) => void rig.setAside.push({ chat, cause, item }),
       commands: () => rig.commands,
       onChange: (listener) => (rig.changed = listener),
       warn: (problem) => rig.warnings.push(problem),
@@ -34,7 +36,7 @@ export async function setUp({ telegram, state = new Map(), chats = [GROUP], comm
   const attempt = { signal: stopped.signal };
 
   async function accept(events, changes) {
-    await rig.beforeCommit?.();
+    await rig.beforeCommit?.(events);
     rig.commits++;
     rig.events.push(...events);
     for (const [key, value] of Object.entries(changes)) state.set(key, structuredClone(value));
@@ -43,7 +45,13 @@ export async function setUp({ telegram, state = new Map(), chats = [GROUP], comm
   return Object.assign(rig, {
     adapter,
     attempt,
-    listen: () => adapter.listen({ accept, signal: stopped.signal, connected: () => (rig.connected = true) }),
+    listen: () =>
+      adapter.listen({
+        accept,
+        signal: stopped.signal,
+        connected: () => (rig.connected = true),
+        alive: () => rig.beats++,
+      }),
     stop: () => stopped.abort(),
     send: (text, more) => adapter.send(post(text, more), attempt),
     received: (count) => until(() => rig.events.length >= count && rig.events),
@@ -58,6 +66,14 @@ export async function listening(options) {
   await until(() => rig.connected);
   return rig;
 }
+
+export const failureOf = (promise) =>
+  promise.then(
+    () => expect.fail('it succeeded'),
+    (error) => error,
+  );
+
+export const bad = (text) => ({ status: 400, description: `Bad Request: ${text}` });
 
 export function post(text, more) {
   return { chat: GROUP, files: [], text: typeof text === 'string' ? { text, spans: [] } : text, ...more };

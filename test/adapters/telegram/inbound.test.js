@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { FIELDS, SERVICE } from '../../fakes/telegram-fields.js';
 import { GROUP, listening, span } from './harness.js';
 
 const NEWS = { id: -100777, type: 'channel', title: 'News' };
@@ -18,10 +19,16 @@ async function eventsOf(act, options) {
 
 const eventOf = async (content, more, chat = GROUP) => (await eventsOf((t) => t.say(chat, content, more)))[0];
 
-test('a message has its sender and time, and no avatar', async () => {
+const identity = ({ sender }) => ({ ...sender, avatar: undefined });
+
+test('a message has its sender, its time and the title of its chat', async () => {
   const event = await eventOf('hi', { from: KIM, date: 1_700_000_000 });
   expect(event).toMatchObject({ kind: 'message', chat: GROUP, time: 1_700_000_000_000, text: { text: 'hi' } });
-  expect([event.sender, event.direct]).toEqual([{ id: '7', name: 'Kim Lee' }, undefined]);
+  expect([identity(event), event.direct, event.title]).toEqual([
+    { id: '7', name: 'Kim Lee' },
+    undefined,
+    'Chat 100123',
+  ]);
 });
 
 test('a private chat is direct, and is where its user is reached', async () => {
@@ -89,6 +96,7 @@ test.each([
     { kind: 'video', name: 'video.mp4' },
   ],
   [{ video_note: FILE }, { kind: 'video' }],
+  [{ video: { ...FILE, width: 720, height: 1280, duration: 9 } }, { width: 720, height: 1280, seconds: 9 }],
   [{ voice: FILE }, { kind: 'voice', contentType: 'audio/ogg' }],
   [{ audio: { ...FILE, file_name: 'song.m4a' } }, { kind: 'audio', name: 'song.m4a' }],
   [{ document: { ...FILE, mime_type: 'application/pdf' } }, { kind: 'file', contentType: 'application/pdf' }],
@@ -115,7 +123,7 @@ test.each([
   ['a placeholder alone', { from: { id: 777000, first_name: 'Telegram' } }, { name: 'Telegram' }],
   ['another bot', { from: { id: 9, is_bot: true, first_name: 'CI' } }, { id: '9', name: 'CI', bot: true }],
 ])('%s is told apart from a person', async (_, more, sender) => {
-  expect((await eventOf('hi', more)).sender).toEqual(sender);
+  expect(identity(await eventOf('hi', more))).toEqual(sender);
 });
 
 test('a channel post and its edit arrive, and its copy in the discussion group does not', async () => {
@@ -125,7 +133,7 @@ test('a channel post and its edit arrive, and its copy in the discussion group d
     telegram.say(GROUP, 'one', { is_automatic_forward: true, sender_chat: NEWS });
   };
   const [message, ...rest] = await eventsOf(act, { chats: [GROUP, String(NEWS.id)] });
-  expect(message.sender).toEqual({ name: 'News' });
+  expect(identity(message)).toEqual({ name: 'News' });
   expect(rest).toMatchObject([{ kind: 'edit', id: message.id, text: { text: 'two' } }]);
 });
 
@@ -147,7 +155,8 @@ test('a reply names its parent, in a topic too, and a reply thread is no topic',
   });
   expect(photo.replyTo).toBeUndefined();
   expect(inTopic.replyTo).toMatchObject({ id: photo.id, author: 'Tina', text: { text: '[photo]' } });
-  expect(inThread).toMatchObject({ chat: GROUP, replyTo: { text: { text: 'part' } } });
+  expect(inThread).toMatchObject({ chat: GROUP, replyTo: { text: { text: 'part' }, selection: { text: 'part' } } });
+  expect([inTopic.replyTo.selection, inTopic.replyTo.user, inThread.thread]).toEqual([undefined, '5551234', undefined]);
 });
 
 test('a reply to another chat keeps its quote', async () => {
@@ -192,4 +201,79 @@ test.each(['-123', GROUP])('an upgraded group keeps the id %s that its room has'
     telegram.react(telegram.say(GROUP, 'after'), '👍');
   };
   expect(await eventsOf(act, { chats: [chat] })).toMatchObject([{ chat }, { chat, kind: 'reaction' }]);
+});
+
+test('buttons that open a link keep their label and link', async () => {
+  const inline_keyboard = [
+    [
+      { text: 'Read', url: 'https://example.org/a' },
+      { text: 'Vote', callback_data: 'x' },
+    ],
+    [
+      { text: 'Log in', login_url: { url: 'https://example.org/b' } },
+      { text: 'Open', url: 'tg://settings' },
+    ],
+  ];
+  expect((await eventOf('News', { reply_markup: { inline_keyboard } })).text).toEqual({
+    text: 'News\nRead\nLog in',
+    spans: [
+      span('link', 5, 9, { url: 'https://example.org/a' }),
+      span('link', 10, 16, { url: 'https://example.org/b' }),
+    ],
+  });
+});
+
+test('a preview that is off is reported, and one whose link was removed from the text is kept', async () => {
+  const url = 'https://example.org/';
+  const [off, removed, shown] = await eventsOf((telegram) => {
+    telegram.say(GROUP, url, { link_preview_options: { is_disabled: true } });
+    telegram.say(GROUP, 'look', { link_preview_options: { url } });
+    telegram.say(GROUP, 'example.org', {
+      link_preview_options: { url },
+      entities: [{ type: 'url', offset: 0, length: 11 }],
+    });
+  });
+  expect([off.noPreview, removed.noPreview]).toEqual([true, undefined]);
+  expect([removed.text.text, shown.text.text]).toEqual([`look\n${url}`, 'example.org']);
+});
+
+test('an edit lists its files, and only a replaced one has a new key', async () => {
+  const [message, recaptioned, replaced] = await eventsOf((telegram) => {
+    const said = telegram.say(GROUP, { document: { file_id: 'a', file_unique_id: 'one' }, caption: 'v1' });
+    telegram.edit(said, { document: { file_id: 'b', file_unique_id: 'one' }, caption: undefined });
+    telegram.edit(said, { document: { file_id: 'c', file_unique_id: 'two' } });
+  });
+  expect(recaptioned).toMatchObject({ allFiles: true, text: { text: '' }, files: [{ key: message.files[0].key }] });
+  expect(replaced.files[0].key).not.toBe(message.files[0].key);
+});
+
+test('a command from an anonymous admin is a command with no sender id', async () => {
+  const event = await eventOf('/id', { from: { id: 1087968824 }, sender_chat: { id: -100123, title: 'Ops' } });
+  expect([event.command, event.sender.id, event.sender.bot]).toEqual(['id', undefined, undefined]);
+});
+
+test('being added to a group is a join, and a channel or a new title only names the chat', async () => {
+  const events = await eventsOf((telegram) => {
+    telegram.addBot('-1001', { note: false });
+    telegram.say('-55', { group_chat_created: true });
+    telegram.chat(NEWS.id, NEWS);
+    telegram.addBot(NEWS.id, { status: 'administrator' });
+    telegram.chat(GROUP, { title: 'Ops' });
+    telegram.say(GROUP, { new_chat_title: 'Ops' });
+    const [old_chat_member, new_chat_member] = [{ status: 'member' }, { status: 'administrator' }];
+    telegram.updates.push({ my_chat_member: { chat: { id: -1001 }, old_chat_member, new_chat_member } });
+  });
+  expect(events).toEqual([
+    { kind: 'info', chat: '-1001', title: 'Chat 1001', joined: true },
+    { kind: 'info', chat: '-55', title: 'Chat 55', joined: true },
+    { kind: 'info', chat: '-100777', title: 'News' },
+    { kind: 'info', chat: GROUP, title: 'Ops' },
+  ]);
+});
+
+test("none of the fields that are listed as Telegram's own notes is relayed", async () => {
+  const notes = Object.keys(FIELDS.Message.leftOut).filter((field) => FIELDS.Message.leftOut[field] === SERVICE);
+  const events = await eventsOf((telegram) => notes.forEach((field) => telegram.say('-1001', { [field]: [] })));
+  expect(notes).toContain('pinned_message');
+  expect(events.filter(({ kind }) => kind !== 'info')).toEqual([]);
 });

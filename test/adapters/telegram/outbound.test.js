@@ -3,14 +3,7 @@ import { buffer } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
 import { REACTIONS } from '../../fakes/telegram-rules.js';
 import { freePort } from '../../support/ports.js';
-import { GROUP, file, post, setUp, span } from './harness.js';
-
-const failureOf = (promise) =>
-  promise.then(
-    () => expect.fail('it succeeded'),
-    (error) => error,
-  );
-const bad = (text) => ({ status: 400, description: `Bad Request: ${text}` });
+import { GROUP, bad, failureOf, file, post, setUp, span } from './harness.js';
 
 describe('failures', () => {
   test.each([
@@ -26,12 +19,25 @@ describe('failures', () => {
     [{ status: 403, description: 'Forbidden: bot is not a member of the channel chat' }, 'paused', /Add the bot/],
     [{ status: 403, description: "Forbidden: bot can't initiate conversation with a user" }, 'paused', /Start/],
     [{ status: 403, description: 'Forbidden: the group chat was deleted' }, 'paused', /check the id/],
-    [{ status: 403, description: 'Forbidden: bot was blocked by the user' }, 'refused', /blocked/],
-    [{ status: 403, description: 'Forbidden: user is deactivated' }, 'refused', /deactivated/],
+    [{ status: 403, description: 'Forbidden: bot was blocked by the user' }, 'paused', /blocked/],
+    [{ status: 403, description: 'Forbidden: user is deactivated' }, 'paused', /deactivated/],
     [bad('not enough rights to send text messages to the chat'), 'paused', /administrator/],
     [bad('chat not found'), 'paused', /check the id/],
     [bad('message thread not found'), 'paused', /topic/],
     [bad('TOPIC_CLOSED'), 'paused', /Reopen/],
+    [{ status: 403, description: "Forbidden: bot can't send messages to bots" }, 'paused', /out of its room/],
+    [bad('need administrator rights in the channel chat'), 'paused', /administrator/],
+    [bad('have no rights to send a message'), 'paused', /administrator/],
+    [bad('CHAT_SEND_PLAIN_FORBIDDEN'), 'paused', /administrator/],
+    [bad('CHAT_RESTRICTED'), 'paused', /administrator/],
+    [bad('CHANNEL_PRIVATE'), 'paused', /Add the bot/],
+    [{ status: 400, description: 'Logged out' }, 'paused', /apiUrl/],
+    [bad('SLOWMODE_WAIT_7'), 'wait', /rate/],
+    [bad('A_NAME_INVENTED_LATER'), 'unexplained', /A_NAME_INVENTED_LATER/],
+    [bad('ALLOW_PAYMENT_REQUIRED_5'), 'unexplained', /ALLOW_PAYMENT/],
+    [{ status: 403, description: 'Forbidden: something new' }, 'unexplained', /something new/],
+    [{ status: 418, description: 'odd: private words' }, 'unexplained', /418/],
+    [bad('text must be non-empty'), 'refused', /non-empty/],
     [bad('message is too long'), 'refused', /too long/],
     [bad("entity URL 'private words about rights' is invalid"), 'refused', /entity URL/],
   ])('%j is tried once and means %s', async (answer, outcome, cause) => {
@@ -41,6 +47,12 @@ describe('failures', () => {
     expect(failure).toMatchObject({ outcome, message: expect.stringMatching(cause) });
     expect(`${failure.stack} ${failure.cause}`).not.toMatch(/private words|fake-telegram-secret/);
     expect(telegram.requests).toHaveLength(1);
+  });
+
+  test('an answer to somebody in no room who has blocked the bot is not kept for them', async () => {
+    const { send, telegram } = await setUp();
+    telegram.chat('555', { status: 'kicked' });
+    await expect(send('pong', { chat: '555' })).rejects.toMatchObject({ outcome: 'refused', extra: undefined });
   });
 
   test('a server that is down has certainly not sent the post', async () => {
@@ -73,6 +85,67 @@ test('a token with stray spaces works', async () => {
   expect(telegram.texts(GROUP)).toEqual(['hi']);
 });
 
+describe('refused extras', () => {
+  const LASTING = 300_000;
+
+  test.each([
+    ['photo', 'can_send_photos', 'media'],
+    ['video', 'can_send_videos', 'media'],
+    ['audio', 'can_send_audios', 'media'],
+    ['voice', 'can_send_voice_notes', 'media'],
+    ['file', 'can_send_documents', 'files'],
+  ])('a %s without %s refuses only `%s`, for a while', async (kind, right, extra) => {
+    const { send, telegram } = await setUp();
+    telegram.chat(GROUP, { status: 'member', permissions: { [right]: false } });
+    const sent = send('look', { files: [file(kind, 'a')] });
+    await expect(sent).rejects.toMatchObject({ outcome: 'refused', extra, retryAfterMs: LASTING });
+    expect(telegram.requests).toHaveLength(1);
+  });
+
+  test.each([
+    ['CHAT_SEND_MEDIA_FORBIDDEN', 'files', LASTING],
+    ['CHAT_SEND_PHOTOS_FORBIDDEN', 'media', LASTING],
+    ['VOICE_MESSAGES_FORBIDDEN', 'media', LASTING],
+    ['user restricted receiving of voice note messages', 'media', LASTING],
+    ['not enough rights to send animations to the chat', 'media', undefined],
+    ['IMAGE_PROCESS_FAILED', 'media', undefined],
+    ['photo has unsupported extension. Use one of .jpg, .jpeg, .gif, .png, .tif or .bmp', 'media', undefined],
+    ['file of size 10485761 bytes is too big for a photo; the maximum size is 10485760 bytes', 'media', undefined],
+    ['failed to send message #2 with the error message "Wrong file identifier/HTTP URL specified"', 'media', undefined],
+    ['file of size 2097152001 bytes is too big; the maximum size is 2097152000 bytes', 'files', undefined],
+    ['file must be non-empty', 'files', undefined],
+    ['message to be replied not found', 'reply', undefined],
+    ['REPLY_MESSAGE_ID_INVALID', 'reply', undefined],
+    ['ENTITIES_TOO_LONG', 'styles', undefined],
+    ['ENTITY_MENTION_USER_INVALID', 'styles', undefined],
+    ["entity URL 'https://bad.example/' is invalid: Wrong HTTP URL", 'styles', undefined],
+  ])('"%s" refuses `%s`', async (description, extra, retryAfterMs) => {
+    const { send, telegram } = await setUp();
+    telegram.fault = () => bad(description);
+    const sent = send('look', { files: [file('photo', 'a.jpg')] });
+    await expect(sent).rejects.toMatchObject({ outcome: 'refused', extra, retryAfterMs });
+  });
+
+  test('an upload that a server in front finds too large costs the files', async () => {
+    const { send, telegram } = await setUp();
+    telegram.fault = () => ({ status: 413, body: '<html>Too large</html>' });
+    await expect(send('look', { files: [file('video', 'a.mp4')] })).rejects.toMatchObject({ extra: 'files' });
+  });
+
+  test('a rate limit inside an album is waited out', async () => {
+    const { send, telegram } = await setUp();
+    telegram.fault = () => bad('failed to send message #1 with the error message "Too Many Requests: retry after 12"');
+    await expect(send('look')).rejects.toMatchObject({ outcome: 'wait', retryAfterMs: 12_000 });
+  });
+
+  test('a missing right to react costs the reaction, and does not pause the chat', async () => {
+    const { telegram, adapter, attempt } = await setUp();
+    telegram.fault = () => bad('CHAT_WRITE_FORBIDDEN');
+    const reacted = adapter.react({ chat: GROUP, id: `${GROUP}:1`, emoji: '👍', current: ['👍'] }, attempt);
+    await expect(reacted).rejects.toMatchObject({ outcome: 'refused', extra: 'reaction', retryAfterMs: LASTING });
+  });
+});
+
 describe('changes', () => {
   test('a reply to a message that has been deleted still arrives', async () => {
     const { send, telegram } = await setUp();
@@ -102,6 +175,20 @@ describe('changes', () => {
     await expect(adapter.delete(copy, GROUP, attempt)).rejects.toMatchObject({ outcome: 'refused' });
   });
 
+  test("somebody else's album is deleted by an administrator, and the lack of that right holds nothing up", async () => {
+    const { telegram, adapter, attempt } = await setUp();
+    const [id, ...aliases] = ['a', 'b'].map((caption) => `${GROUP}:${telegram.say(GROUP, { caption }).message_id}`);
+    const remove = () => adapter.delete({ id, aliases, foreign: true }, GROUP, attempt);
+    telegram.chat(GROUP, { status: 'member' });
+    await expect(remove()).rejects.toMatchObject({ outcome: 'refused' });
+    telegram.fault = () => bad('CHAT_ADMIN_REQUIRED');
+    await expect(remove()).rejects.toMatchObject({ outcome: 'refused', extra: undefined });
+    telegram.fault = undefined;
+    telegram.chat(GROUP, { status: 'administrator' });
+    await remove();
+    expect(telegram.messages(GROUP)).toEqual([]);
+  });
+
   test('the bot shows the latest reaction that Telegram knows', async () => {
     const { send, telegram, adapter, attempt } = await setUp();
     const { id } = await send('hi');
@@ -114,9 +201,11 @@ describe('changes', () => {
     expect(await react('👍🏽', ['❤️', '👍🏽'])).toEqual([true, '👍']);
     expect(await react('🦀', ['❤️', '👍🏽', '🦀'])).toEqual([false, '👍']);
     expect(await react('👍🏽', ['❤️', '🦀'])).toEqual([true, '❤']);
+    expect(await react('😂', ['😂'])).toEqual([true, '🤣']);
+    expect(await react('♥️', ['♥️'])).toEqual([true, '❤']);
     expect(await react('❤️', ['🦀'])).toEqual([true, undefined]);
     telegram.chat(GROUP, { reactions: [] });
-    expect(await react('🔥', ['🔥'])).toEqual([false, undefined]);
+    await expect(react('🔥', ['🔥'])).rejects.toMatchObject({ outcome: 'refused', extra: 'reaction' });
   });
 });
 
@@ -155,19 +244,18 @@ describe('files', () => {
     expect(telegram.requests).toHaveLength(3);
   });
 
-  test.each([1, 2])('a photo that is too tall goes as a document, among %i files', async (count) => {
-    const { send, telegram } = await setUp();
+  test.each([1, 2])('a photo that is too tall is refused as media, among %i files', async (count) => {
+    const { send } = await setUp();
     const content = Buffer.from('89504e470d0a1a0a0000000d49484452' + '0000000a' + '00001000', 'hex');
-    await send('chart', { files: [file('photo', 'tall.png', { content }), file('photo', 'b.jpg')].slice(0, count) });
-    const posts = telegram.posts(GROUP);
-    expect(posts.map(({ document }) => document.file_name)).toEqual(['tall.png', 'b.jpg'].slice(0, count));
-    expect([posts[0].caption, telegram.files.get(posts[0].document.file_id)]).toEqual(['chart', content]);
+    const files = [file('photo', 'tall.png', { content }), file('photo', 'b.jpg')].slice(0, count);
+    await expect(send('chart', { files })).rejects.toMatchObject({ outcome: 'refused', extra: 'media' });
   });
 
-  test('the text arrives when Telegram refuses its file', async () => {
+  test.each([1, 2])('a video keeps its size and length, among %i files', async (count) => {
     const { send, telegram } = await setUp();
-    await send('minutes', { files: [file('file', 'empty.txt', { content: Buffer.alloc(0) })] });
-    expect(telegram.texts(GROUP)).toEqual(['minutes\n📎 empty.txt (refused by Telegram)']);
+    const files = [file('video', 'a.mp4', { width: 1080, height: 1920, seconds: 2.4 }), file('photo', 'b.jpg')];
+    await send('clip', { files: files.slice(0, count) });
+    expect(telegram.posts(GROUP)[0].video).toMatchObject({ width: 1080, height: 1920, duration: 3 });
   });
 
   test('an upload is read no faster than Telegram takes it', async () => {
@@ -230,8 +318,8 @@ describe('a group that became a supergroup', () => {
     await expect(adapter.edit(old, post('x', { chat }), attempt)).rejects.toMatchObject({ outcome: 'refused' });
     await expect(adapter.delete(old, chat, attempt)).rejects.toMatchObject({ outcome: 'refused' });
     expect(await adapter.react({ chat, id: old.id, emoji: '👍', current: ['👍'] }, attempt)).toBe(false);
-    await send('answer', { chat, replyTo: { id: old.id, quote: post('Dana: old').text } });
-    expect(telegram.texts(GROUP)).toEqual(['new', 'Dana: old\nanswer']);
-    expect(telegram.posts(GROUP)[1].reply_to_message).toBeUndefined();
+    const answer = send('answer', { chat, replyTo: { id: old.id, quote: post('Dana: old').text } });
+    await expect(answer).rejects.toMatchObject({ outcome: 'refused', extra: 'reply' });
+    expect(telegram.texts(GROUP)).toEqual(['new']);
   });
 });

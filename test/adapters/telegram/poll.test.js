@@ -97,7 +97,7 @@ test('a lasting outage is reported to the core', async () => {
   await expect(rig.listen()).rejects.toThrow('502');
 });
 
-test('malformed updates hold up nothing, and their content is not logged', async () => {
+test('malformed updates are set aside and hold up nothing, and their content is not logged', async () => {
   const rig = await listening();
   const { telegram } = rig;
   telegram.updates.push({ message: { text: 'private words' } });
@@ -114,8 +114,75 @@ test('malformed updates hold up nothing, and their content is not logged', async
   await confirmed(telegram);
   expect(rig.texts()).toEqual(['odd', 'fine']);
   expect(rig.events[0].text.spans).toEqual([{ style: 'bold', start: 1, end: 3 }]);
+  expect(rig.setAside.map(({ item }) => item.update_id)).toEqual([1000, 1001, 1002]);
   expect(rig.logs).toHaveLength(3);
   expect(JSON.stringify(rig.logs)).not.toContain('private words');
+});
+
+describe('an update that keeps failing', () => {
+  /** Listens again after each end, as the core does. A commit that `kills` never returns, like a process that died. */
+  async function runUntilDrained(telegram, fails) {
+    const seen = { state: new Map(), events: [], setAside: [], runs: 0 };
+    while (telegram.updates.pending > 0 || seen.state.get('position').held.length > 0) {
+      const rig = await setUp({ telegram, state: seen.state });
+      let over = false;
+      rig.beforeCommit = (events) => fails(events, seen.runs, () => new Promise(() => (over = true)));
+      rig.listen().catch(() => (over = true));
+      await until(() => over || (telegram.updates.pending === 0 && seen.state.get('position').held.length === 0));
+      rig.stop();
+      seen.events.push(...rig.events);
+      seen.setAside.push(...rig.setAside);
+      seen.runs++;
+    }
+    return { ...seen, texts: seen.events.map(({ text }) => text.text) };
+  }
+  const isPoisoned = (events) => events.some(({ text }) => text.text === 'poison');
+
+  test.each([
+    ['throws', (events) => isPoisoned(events) && Promise.reject(new RangeError())],
+    ['kills the process', (events, _, kill) => isPoisoned(events) && kill()],
+  ])('and %s is tried alone and set aside, and the rest arrive in order', async (_, fails) => {
+    const telegram = await telegramForTest();
+    for (const text of ['one', 'poison', 'two']) telegram.say(GROUP, text);
+    const { texts, setAside, runs } = await runUntilDrained(telegram, fails);
+    expect(texts).toEqual(['one', 'two']);
+    expect(setAside).toMatchObject([{ chat: GROUP, item: { message: { text: 'poison' } } }]);
+    expect(runs).toBe(5);
+  });
+
+  test('is found also when it is an album that was held back', async () => {
+    const telegram = await telegramForTest();
+    telegram.say(GROUP, { photo: [telegram.file('x')], media_group_id: 'a', caption: 'poison' });
+    telegram.say(GROUP, 'behind it');
+    const { texts, setAside } = await runUntilDrained(
+      telegram,
+      (events) => isPoisoned(events) && Promise.reject(new Error()),
+    );
+    expect(texts).toEqual(['behind it']);
+    expect(setAside).toMatchObject([{ item: { text: { text: 'poison' } } }]);
+  });
+
+  test('is not blamed for a store that is full', async () => {
+    const telegram = await telegramForTest();
+    telegram.say(GROUP, 'innocent');
+    const full = (_, runs) => runs < 8 && Promise.reject(new Failure('retry', 'Redis is full'));
+    expect(await runUntilDrained(telegram, full)).toMatchObject({ texts: ['innocent'], setAside: [] });
+  });
+});
+
+test('each answer is a sign of life, and a quiet poll is answered well within the heartbeat', async () => {
+  const rig = await listening();
+  const { params } = await until(() => rig.calls('getUpdates')[1]);
+  expect(rig.beats).toBe(1);
+  expect(params.timeout * 2000).toBeLessThan(rig.adapter.capabilities.heartbeatMs);
+  rig.telegram.say(GROUP, 'hi');
+  await until(() => rig.beats === 2);
+});
+
+test('a long rate limit on the poll is handed to the core', async () => {
+  const rig = await setUp();
+  rig.telegram.fault = ({ method }) => method === 'getUpdates' && { status: 429, retryAfter: 600 };
+  await expect(rig.listen()).rejects.toMatchObject({ outcome: 'wait', retryAfterMs: 600_000 });
 });
 
 test('a message is kept when a part of it cannot be read', async () => {
@@ -201,10 +268,34 @@ describe('albums', () => {
     telegram.edit(items[0], { photo: [telegram.file('y')] });
     telegram.edit(items[1], { caption: 'one!' });
     telegram.edit(items[2], { caption: 'two!' });
-    expect((await rig.received(4)).slice(2)).toMatchObject([
+    expect((await rig.received(5)).slice(2)).toMatchObject([
+      { kind: 'edit', id: one.id, text: { text: 'one' }, files: [{ ref: 'file-4' }, { ref: 'file-2' }] },
       { kind: 'edit', id: one.id, text: { text: 'one!' } },
       { kind: 'edit', id: two.id, text: { text: 'two!' } },
     ]);
+  });
+
+  test('an edit of any item is one of the whole album, while it is held and after a restart', async () => {
+    const first = await listening();
+    const { telegram } = first;
+    const items = [item(telegram, { caption: 'trip' }), item(telegram)];
+    telegram.edit(items[1], { caption: 'beach' });
+    const [album, added] = await first.received(2);
+    await confirmed(telegram);
+    first.stop();
+    telegram.edit(items[0], { caption: undefined });
+    const [removed] = await (await listening(first)).received(1);
+    const whole = { kind: 'edit', id: album.id, allFiles: true, files: album.files };
+    expect(added).toMatchObject({ ...whole, text: { text: 'trip\nbeach' } });
+    expect(removed).toMatchObject({ ...whole, text: { text: 'beach' } });
+  });
+
+  test('an edit of one that is not remembered removes no file', async () => {
+    const rig = await listening();
+    const old = { message_id: 5, chat: { id: -100123 }, media_group_id: 'old', photo: [rig.telegram.file('x')] };
+    rig.telegram.edit({ ...old }, {});
+    rig.telegram.edit({ ...old }, { caption: 'mended' });
+    expect(await rig.received(1)).toMatchObject([{ text: { text: 'mended' }, allFiles: undefined }]);
   });
 });
 
