@@ -1,6 +1,14 @@
 import type { IncomingMessage } from 'node:http';
 import { isLoopback } from '../config/normalise.js';
+import { Failure } from '../contract/failure.js';
 import type { HttpRequest } from '../contract/route.js';
+
+/** What the bodies that are still arriving may hold together. Large ones cannot crowd out messages. */
+const MAX_BUFFERED = 32 * 2 ** 20;
+const KEPT_FOR_SMALL = 32 * 2 ** 20;
+const SMALL_BODY = 128 * 1024;
+
+let buffered = 0;
 
 /** What a route may know of a request. `path` is the whole path. */
 export function describeRequest(raw: IncomingMessage, trustProxy: boolean): HttpRequest {
@@ -21,18 +29,31 @@ function clientOf({ socket, headers }: IncomingMessage, trustProxy: boolean): st
   return forwarded && (trustProxy || isLoopback(peer)) ? forwarded : peer;
 }
 
-/** The rest of an oversized body is discarded as it comes, so that its sender gets to read the refusal. */
+/** The rest of a refused body is discarded as it comes, so that its sender gets to read the refusal. */
 function readBody(raw: IncomingMessage, limit: number): Promise<Buffer | undefined> {
   return new Promise((resolve, reject) => {
     if (Number(raw.headers['content-length']) > limit) return resolve(undefined);
+    if (raw.destroyed) return reject(new Error('the client has gone'));
     const chunks: Buffer[] = [];
     let size = 0;
-    raw.on('data', (chunk: Buffer) => {
+    const keep = (chunk: Buffer): void => {
+      const others = buffered - size;
+      chunks.push(chunk);
       size += chunk.length;
-      if (size <= limit) chunks.push(chunk);
-      else resolve(undefined);
-    });
-    raw.on('end', () => resolve(Buffer.concat(chunks))).on('error', reject);
-    if (raw.destroyed) reject(new Error('the client has gone'));
+      buffered += chunk.length;
+      if (size > limit) resolve(void letGo());
+      else if (others > MAX_BUFFERED + (size > SMALL_BODY ? 0 : KEPT_FOR_SMALL)) {
+        letGo();
+        reject(new Failure('retry', 'Too many uploads at once'));
+      }
+    };
+    const letGo = (): Buffer[] => {
+      raw.off('data', keep);
+      buffered -= size;
+      size = 0;
+      return chunks.splice(0);
+    };
+    raw.on('data', keep).on('close', letGo).on('error', reject);
+    raw.on('end', () => resolve(Buffer.concat(letGo())));
   });
 }
