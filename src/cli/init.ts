@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
 import { checkSettings } from '../config/check.js';
 import { DEFAULT_FILE, type Config } from '../config/config.js';
 import { loadEnvironment, type Environment } from '../config/environment.js';
@@ -8,15 +8,15 @@ import { domainOf } from '../config/names.js';
 import { normalise } from '../config/normalise.js';
 import { SCHEMA } from '../config/schema.js';
 import { UserError } from '../config/user-error.js';
+import { setUpNetwork, type Chosen } from './init/adapters.js';
 import { writeConfiguration, writeSecrets, type Answers } from './init/files.js';
-import { NETWORKS, setUpBot, type Bot, type Network } from './init/networks.js';
+import { NETWORKS, type Network, type Setting } from './init/networks.js';
 import { askUntil, confirm } from './init/prompt.js';
 import { PROGRAM } from './support.js';
 
 type Options = Partial<
-  Record<'config' | 'address' | 'publicUrl' | 'dataDir' | `${Network['type']}${'Token' | 'ApiUrl'}`, string> &
-    Record<'yes' | 'force', boolean>
-> & { check: boolean };
+  Record<'config' | 'address' | 'publicUrl' | 'dataDir', string> & Record<'yes' | 'force', boolean>
+> & { check: boolean; [networkFlag: string]: unknown };
 
 const NO_VARIABLES: Environment = () => undefined;
 
@@ -25,10 +25,9 @@ export function define(command: Command): void {
     .option('--address <nick@domain>', `the bridge's Salty address (default: ${SCHEMA.address.default})`)
     .option('--public-url <url>', 'where other machines reach the bridge')
     .option('--data-dir <folder>', `where it keeps its data (default: ${SCHEMA.dataDir.default})`);
-  for (const { type, name, variable } of NETWORKS) {
-    command
-      .option(`--${type}-token <token>`, `${name}'s bot token; ${variable} keeps it out of the process list`)
-      .option(`--${type}-api-url <url>`, `another server for ${name}'s API`);
+  for (const network of NETWORKS) {
+    if (network.onRequest) command.option(`--${network.type}`, `ask about ${network.name} too`);
+    for (const setting of network.settings) command.addOption(optionFor(network, setting));
   }
   command
     .option('--no-check', 'save the tokens without trying them')
@@ -53,8 +52,7 @@ async function init(options: Options): Promise<void> {
 
   const saved = loadEnvironment(folder, {});
   const secrets = new Map<string, string>();
-  for (const { network, token } of answers.bots) {
-    const { variable } = network;
+  for (const [variable, token] of answers.networks.flatMap(secretsOf)) {
     const inOwnFile = env(`${variable}_FILE`) !== undefined && env(variable) === token;
     if (inOwnFile || saved(variable) === token) continue;
     if (saved(variable)) await mayReplace(`${variable} in ${secretsFile}`);
@@ -68,6 +66,13 @@ async function init(options: Options): Promise<void> {
 Wrote ${file}. Secrets belong in ${secretsFile}. Next:
   ${PROGRAM} run${flag}      starts the bridge, and shows how to link a chat
   ${PROGRAM} doctor${flag}   checks the set-up`);
+  for (const { network } of answers.networks) if (network.next) console.log(network.next);
+}
+
+function secretsOf({ network, values }: Chosen): [variable: string, value: string][] {
+  return network.settings.flatMap(({ name, secret, variable }) =>
+    secret && variable && name in values ? [[variable, String(values[name])]] : [],
+  );
 }
 
 /** A flag or a variable answers its question. */
@@ -78,6 +83,8 @@ async function collect(options: Options, env: Environment, interactive: boolean)
     address: givenAddress,
     publicUrl: options.publicUrl ?? env(SCHEMA.publicUrl.env),
   });
+  const unasked = NETWORKS.filter(({ type, onRequest }) => onRequest && !options[type]);
+  if (interactive) for (const { type, name } of unasked) console.log(`To be asked about ${name} too, add --${type}.`);
   if (interactive && !givenAddress) {
     console.log('Salty users write to the bridge at its address. One at localhost works on this machine only.');
     address = await askUntil(`Address [${address}]: `, (answer) => checked({ address: answer }).address);
@@ -90,16 +97,32 @@ async function collect(options: Options, env: Environment, interactive: boolean)
     );
   }
 
-  const bots: Bot[] = [];
+  const networks: Chosen[] = [];
   for (const network of NETWORKS) {
-    const { type, variable } = network;
-    const token = options[`${type}Token`] ?? env(variable);
-    const given = options[`${type}ApiUrl`] ?? env(`SALTBRIDGE_${type.toUpperCase()}_API_URL`);
-    const { apiUrl } = checkSettings({ apiUrl: { type: 'url', doc: '' } }, { apiUrl: given }, type, NO_VARIABLES);
-    const bot = await setUpBot({ network, token, apiUrl, interactive, check: options.check });
-    if (bot) bots.push(bot);
+    const { type, settings } = network;
+    const flags = Object.fromEntries(
+      settings.map((setting) => [
+        setting.name,
+        options[optionFor(network, setting).attributeName()] as string | undefined,
+      ]),
+    );
+    const chosen = await setUpNetwork({
+      network,
+      flags,
+      wanted: Boolean(options[type]),
+      env,
+      interactive,
+      check: options.check,
+    });
+    if (chosen) networks.push(chosen);
   }
-  return { address, publicUrl, dataDir, bots };
+  return { address, publicUrl, dataDir, networks };
+}
+
+function optionFor({ type }: Network, { name, help, secret, variable }: Setting): Option {
+  const words = name.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
+  const description = secret ? `${help}; ${variable} keeps it out of the process list` : help;
+  return new Option(`--${type}-${words} <${words.split('-').at(-1)}>`, description);
 }
 
 /** By the daemon's own rules, so that what is written loads. */

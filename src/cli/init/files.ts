@@ -4,19 +4,20 @@ import { dirname, join, relative } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { stringify } from 'yaml';
 import { readTextFile } from '../../config/environment.js';
-import type { Bot } from './networks.js';
+import { UserError } from '../../config/user-error.js';
+import type { Chosen } from './adapters.js';
 
 export interface Answers {
   address: string;
   publicUrl?: string;
   dataDir: string;
-  bots: Bot[];
+  networks: Chosen[];
 }
 
 const PACKAGE = dirname(createRequire(import.meta.url).resolve('saltbridge/package.json'));
 const ENV_HEADING = '# Secrets for saltbridge. Keep this file private, and out of version control.';
 
-export function writeConfiguration(file: string, { address, publicUrl, dataDir, bots }: Answers): void {
+export function writeConfiguration(file: string, { address, publicUrl, dataDir, networks }: Answers): void {
   const folder = dirname(file);
   const text = `# yaml-language-server: $schema=${docsPath('saltbridge.schema.json', folder)}
 # Every setting is in ${docsPath('configuration.md', folder)}
@@ -30,11 +31,11 @@ ${publicUrl ? `publicUrl: ${scalar(publicUrl)}` : '# publicUrl: https://example.
 dataDir: ${scalar(dataDir)}
 
 adapters:
-${bots.map(adapterLines).join('')}  # webhook:
+${networks.map(adapterLines).join('')}  # webhook:
   #   hooks:
   #     alerts: { format: alertmanager, secret: '\${ALERTS_SECRET}' }
 
-# The chats of a room hear each other. Add one by sending !link in it, or list it here; !id shows its id.
+# The chats of a room hear each other. Add one with !link or !pair in chat, or list it here; !id shows its id.
 rooms:
   lobby:
     open: true # anyone at \`user\` level may !join
@@ -58,15 +59,27 @@ export function writeSecrets(file: string, variables: Map<string, string>): void
     .trimEnd()
     .split('\n')
     .filter((line) => !variables.has(/^\s*(?:export\s+)?(\w+)\s*=/.exec(line)?.[1]?.toUpperCase() ?? ''));
-  const added = [...variables].map(([name, value]) => `${name}=${value}`);
+  const added = [...variables].map(([name, value]) => `${name}=${quoted(name, value)}`);
   replaceFile(file, `${[...kept, ...added].join('\n')}\n`, 0o600);
 }
 
-function adapterLines({ network: { type, variable }, apiUrl }: Bot): string {
-  return `  ${type}:\n    token: '\${${variable}}'\n${apiUrl ? `    apiUrl: ${scalar(apiUrl)}\n` : ''}`;
+/** `.env` has quotes, and no escapes. */
+function quoted(name: string, value: string): string {
+  if (/^[\w.:+/=~-]+$/.test(value)) return value;
+  const quote = ["'", '`'].find((mark) => !value.includes(mark));
+  if (quote && !/[\r\n]|\\$/.test(value)) return quote + value + quote;
+  throw new UserError(`.env cannot hold that ${name}. Put it in a file of its own, and set ${name}_FILE to the path.`);
 }
 
-function scalar(value: string): string {
+function adapterLines({ network: { type, settings }, values }: Chosen): string {
+  const lines = settings.flatMap(({ name, secret, variable }) => {
+    const value = values[name];
+    return value === undefined ? [] : `    ${name}: ${secret ? `'\${${variable}}'` : scalar(value)}\n`;
+  });
+  return `  ${type}:\n${lines.join('')}`;
+}
+
+function scalar(value: string | number | boolean): string {
   return stringify(value, { lineWidth: 0, blockQuote: false }).trimEnd();
 }
 

@@ -2,7 +2,9 @@ import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import { UserError } from '../../config/user-error.js';
 
-/** Resolves to the line that was typed at the terminal. Throws `UserError` on Ctrl-C and Ctrl-D. */
+export class Stopped extends UserError {}
+
+/** Resolves to the line that was typed at the terminal. Throws `Stopped` on Ctrl-C and Ctrl-D. */
 export function ask(prompt: string, { secret = false } = {}): Promise<string> {
   let muted = false;
   const output = new Writable({
@@ -13,7 +15,7 @@ export function ask(prompt: string, { secret = false } = {}): Promise<string> {
   });
   const terminal = createInterface({ input: process.stdin, output, terminal: true, historySize: 0 });
   return new Promise((resolve, reject) => {
-    terminal.on('close', () => reject(new UserError('\nStopped. Nothing was written.')));
+    terminal.on('close', () => reject(new Stopped('\nStopped. Nothing was written.')));
     terminal.question(prompt, (answer) => {
       if (secret) console.log();
       resolve(answer.trim());
@@ -28,13 +30,9 @@ export async function confirm(question: string): Promise<boolean> {
 }
 
 /** Asks until `accept` stops throwing `UserError`. */
-export async function askUntil<T>(
-  prompt: string,
-  accept: (answer: string) => T | Promise<T>,
-  options?: { secret: boolean },
-): Promise<T> {
+export async function askUntil<T>(prompt: string, accept: (answer: string) => T | Promise<T>): Promise<T> {
   for (;;) {
-    const answer = await ask(prompt, options);
+    const answer = await ask(prompt);
     try {
       return await accept(answer);
     } catch (error) {
