@@ -1,13 +1,14 @@
 import type { Command } from 'commander';
 import { readAudit } from '../operate/audit.js';
-import { JSON_OPTION, report, table, withStorage } from './support.js';
+import { JSON_OPTION, report, readStorage, table } from './support.js';
 
 export function define(command: Command): void {
   command.option(...JSON_OPTION).action(() =>
-    withStorage(command, async ({ store }) => {
+    readStorage(command, async ({ store }) => {
       const records = await readAudit(store);
       const rows = records.map(({ time, user, chat, outcome, command, text }) => {
-        return [time, user, chat, outcome, `!${command} ${text.replace(/\s+/g, ' ')}`];
+        // Those from `cli` and `page` were not typed in chat.
+        return [time, user, chat, outcome, `${user.includes(':') ? '!' : ''}${command} ${text.replace(/\s+/g, ' ')}`];
       });
       report(
         command,

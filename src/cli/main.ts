@@ -1,9 +1,11 @@
 #!/usr/bin/env node
-import { createRequire } from 'node:module';
-import { Command } from 'commander';
+import type * as Commander from 'commander';
 import { UserError } from '../config/user-error.js';
 import { ProtocolError } from '../protocol/errors.js';
 import { StoreError } from '../store/errors.js';
+import { requirePackage } from '../config/require.js';
+
+const { Command } = requirePackage('commander') as typeof Commander;
 
 /** Each has a file here that exports `define(command)`. Only the one that is asked for is loaded. */
 const COMMANDS = {
@@ -13,19 +15,25 @@ const COMMANDS = {
   init: 'write a configuration, step by step',
   doctor: 'find what is wrong with the set-up',
   status: 'show adapters, lanes and peers',
+  page: 'print the link that unlocks the buttons of the status page',
+  reload: 'have every daemon read its configuration again',
   identity: "show, import or export the bridge's key",
   user: 'host addresses and inboxes for Salty clients',
   peer: 'list Salty peers, accept a changed key, start a fresh session',
-  dead: 'list, retry or drop messages that could not be delivered',
+  admin: 'list, add or remove admins, or make a code to become one',
+  room: 'list rooms, link and unlink chats',
+  lane: 'list the queues of chats, and retry, skip or clear one',
+  dead: 'list, show, retry or drop messages that could not be delivered',
   audit: 'show who ran which privileged command',
+  matrix: 'write the registration file of a Matrix application service',
   saltpack: 'signcrypt or open standard input',
   backup: 'write everything that matters to one encrypted file',
   restore: 'fill an empty store from a backup',
 };
 
-const { version } = createRequire(import.meta.url)('saltbridge/package.json') as { version: string };
+const { version } = requirePackage('saltbridge/package.json') as { version: string };
 const program = new Command('saltbridge')
-  .description('A bridge between Salty IM, Discord and Telegram.')
+  .description('A bridge between Salty IM, Discord, Telegram, Matrix and IRC.')
   .version(version)
   .option('-c, --config <file>', 'the configuration file (default: ./saltbridge.yaml, if it exists)')
   .configureHelp({ showGlobalOptions: true })
@@ -34,7 +42,7 @@ const program = new Command('saltbridge')
 for (const [name, description] of Object.entries(COMMANDS)) {
   const command = program.command(name).description(description);
   if (!process.argv.includes(name)) continue;
-  const { define } = (await import(`./${name}.js`)) as { define: (command: Command) => void };
+  const { define } = (await import(`./${name}.js`)) as { define: (command: Commander.Command) => void };
   define(command);
 }
 

@@ -2,10 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isatty } from 'node:tty';
 import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
-import type { Logger } from 'pino';
-import { UserError } from '../config/user-error.js';
-import { describeError, errorCode } from '../contract/failure.js';
-import { startDaemon } from '../daemon/daemon.js';
+import { describeError } from '../contract/failure.js';
+import { startDaemon, type Daemon } from '../daemon/daemon.js';
 import { createLogger } from '../daemon/logger.js';
 import { configOf } from './support.js';
 
@@ -18,21 +16,21 @@ export function define(command: Command): void {
     setFlagsFromString('--heap-growing-percent=80');
     const config = configOf(command);
     const log = await createLogger(config.log.level);
-    surviveStrayErrors(log);
     const stopped = new Promise((resolve) => ['SIGTERM', 'SIGINT'].forEach((signal) => process.on(signal, resolve)));
     const undo: (() => unknown)[] = [];
     const starting = startDaemon(config, log, (step) => undo.unshift(step));
+    const withDaemon = (use: (daemon: Daemon) => unknown): void => void starting.then(use).catch(() => {});
 
-    let reloading: Promise<unknown> = starting.catch(() => {});
+    // Everything that matters is in Redis, so a plugin's forgotten promise or timer need not end the other adapters.
+    const survive = (error: unknown): void => {
+      log.error(describeError(error), 'an error was not handled');
+      withDaemon((daemon) => daemon.blame(error));
+    };
+    process.on('uncaughtException', survive).on('unhandledRejection', survive);
     process.on('SIGHUP', () => {
       // A closed terminal sends it too, and then nobody is left to stop the daemon.
       if (process.stdout.isTTY && !isatty(1)) process.kill(process.pid, 'SIGTERM');
-      reloading = reloading
-        .then(async () => (await starting)(configOf(command)))
-        .then(() => log.info('configuration reloaded'))
-        .catch((error) =>
-          log.error(`keeping the old settings: ${error instanceof UserError ? error.message : errorCode(error)}`),
-        );
+      withDaemon((daemon) => daemon.reload());
     });
 
     try {
@@ -43,10 +41,4 @@ export function define(command: Command): void {
       for (const step of undo) await Promise.race([step(), sleep(PATIENCE_MS)]);
     }
   });
-}
-
-/** Everything that matters is in Redis, so a plugin's forgotten promise or timer need not end the other adapters. */
-function surviveStrayErrors(log: Logger): void {
-  const report = (error: unknown): void => log.error(describeError(error), 'an error was not handled');
-  process.on('uncaughtException', report).on('unhandledRejection', report);
 }

@@ -1,21 +1,24 @@
 import type { Command } from 'commander';
+import { statusReader } from '../operate/status/reader.js';
 import type { Status } from '../operate/status/status.js';
 import { summarise, totals } from '../operate/status/summary.js';
-import { oneLine, tablesOf, type Table } from '../operate/status/tables.js';
+import { tablesOf } from '../operate/status/tables.js';
+import { oneLine } from '../operate/words.js';
 import { Directory } from '../rooms/directory.js';
-import { statusReader } from '../operate/status/reader.js';
-import { JSON_OPTION, report, table, withStorage } from './support.js';
+import { describeRows } from './support/tables.js';
+import { JSON_OPTION, PROGRAM, readStorage, report, table } from './support.js';
 
 export function define(command: Command): void {
   command.option(...JSON_OPTION).action(() =>
-    withStorage(command, async ({ store }, config) => {
+    readStorage(command, async ({ store }, config) => {
       const status = await statusReader(store, await Directory.load(store, config))();
-      report(command, status, describe(status));
+      const page = status.daemons > 0 ? (await store.get<{ admin: string }>('listeners'))?.admin : undefined;
+      report(command, status, describe(status, page));
     }),
   );
 }
 
-function describe(status: Status): string {
+function describe(status: Status, page: string | undefined): string {
   const { headline, troubles } = summarise(status);
   const { accepted, delivered, waiting } = totals(status);
   const verdict = [`${headline}.`, ...troubles.map((trouble) => `  - ${oneLine(trouble)}`)].join('\n');
@@ -24,13 +27,8 @@ function describe(status: Status): string {
     ['Key', status.key ?? 'none until the first start'],
     ['Last hour', `${accepted} accepted, ${delivered} delivered`],
     ['Waiting', waiting],
+    ...(page ? [['Page', `${page} (\`${PROGRAM} page\` unlocks its buttons)`]] : []),
   ]);
-  return [verdict, facts, ...tablesOf(status).map(describeTable)].join('\n\n');
-}
-
-function describeTable({ title, columns, rows, note }: Table): string {
-  const heads = columns.map((column) => column.toUpperCase());
-  const grid = rows.length > 0 ? table([heads, ...rows.map(({ cells }) => cells)]) : '';
-  const lines = [...grid.split('\n'), note].filter(Boolean);
-  return [title, ...lines].join('\n  ');
+  const parts = tablesOf(status).map((part) => `${part.title}\n${describeRows(part)}`.replaceAll('\n', '\n  '));
+  return [verdict, facts, ...parts].join('\n\n');
 }

@@ -1,23 +1,41 @@
 import type { Command } from 'commander';
 import { loadConfig, type Config } from '../config/config.js';
-import type { Storage } from '../store/open.js';
+import { UserError } from '../config/user-error.js';
+import type { Role, Storage } from '../store/open.js';
 
-/** How the user calls us, for commands that they are to copy. */
-export const PROGRAM = process.env.npm_lifecycle_event ? 'npx saltbridge' : 'saltbridge';
+export { PROGRAM } from '../config/program.js';
+
+type Work<T> = (storage: Storage, config: Config) => Promise<T>;
 
 export function configOf(command: Command): Config {
   return loadConfig(command.optsWithGlobals<{ config?: string }>().config);
 }
 
-/** Runs a command's work on the store, whether or not a daemon is running. */
-export async function withStorage<T>(
-  command: Command,
-  work: (storage: Storage, config: Config) => Promise<T>,
-): Promise<T> {
+/** Runs a command's work on the store, whether or not a daemon is running. The store is created if there is none. */
+export function withStorage<T>(command: Command, work: Work<T>): Promise<T> {
+  return using(configOf(command), 'command', work);
+}
+
+/** The same for work that reads, or changes only what it finds. It creates nothing. */
+export function readStorage<T>(command: Command, work: Work<T>): Promise<T> {
+  return using(configOf(command), 'reader', work);
+}
+
+/** The same for work that may come before the first start, but only beside a configuration file. */
+export function withBridge<T>(command: Command, work: Work<T>): Promise<T> {
   const config = configOf(command);
-  const { openStorage } = await import('../store/open.js');
-  const storage = await openStorage(config, 'command', (news) => console.error(news));
+  return using(config, config.file ? 'command' : 'reader', work);
+}
+
+async function using<T>(config: Config, role: Role, work: Work<T>): Promise<T> {
+  const { openStorage, describeBlank } = await import('../store/open.js');
+  const storage = await openStorage(config, role, (news) => console.error(news));
   try {
+    if (storage.blank) {
+      const { text, fix } = describeBlank(config);
+      if (!config.file) throw new UserError(`${text}. ${fix}`);
+      console.error(`${text}.`);
+    }
     return await work(storage, config);
   } finally {
     await storage.close();

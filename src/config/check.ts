@@ -1,7 +1,6 @@
-import convict from 'convict';
 import type { Environment } from './environment.js';
 import type { Field, Fields, Settings } from './fields.js';
-import { convictSchema, type Scalar } from './formats.js';
+import { convict, convictSchema, type Scalar } from './formats.js';
 import { suggestion } from './nearest.js';
 import { UserError } from './user-error.js';
 

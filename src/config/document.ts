@@ -1,6 +1,9 @@
-import { parseDocument } from 'yaml';
+import type * as Yaml from 'yaml';
 import { readTextFile, type Environment } from './environment.js';
+import { requirePackage } from './require.js';
 import { UserError } from './user-error.js';
+
+const { parseDocument } = requirePackage('yaml') as typeof Yaml;
 
 const HINTS: Record<string, string> = {
   TAB_AS_INDENT: 'a tab is used to indent; use spaces',
@@ -37,8 +40,9 @@ function substitute(value: unknown, path: string, env: Environment): unknown {
     return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, substitute(item, below(key), env)]));
   }
   if (typeof value !== 'string') return value;
-  // Such a slip would become a secret that anybody can guess. A program's arguments may be meant for a shell.
-  if (!/\.run\[\d+\]$/i.test(path) && /^\$[A-Z_][A-Z\d_]*$|(?<!\$)\$\{(?!\w+\})/.test(value.trim())) {
+  // Such a slip would become a secret that anybody can guess. A program's arguments may be meant for a shell, and a
+  // template may have a price, `${{ total }}`.
+  if (!/\.(run\[\d+\]|template)$/i.test(path) && /^\$[A-Z_][A-Z\d_]*$|(?<!\$)\$\{(?!\w+\})/.test(value.trim())) {
     throw new UserError(`${path}: a variable is written \${NAME}, with braces and nothing else in them.`);
   }
   return value.replace(/\$(\$?)\{(\w+)\}/g, (whole, escaped: string, name: string) => {

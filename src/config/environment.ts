@@ -1,9 +1,12 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { parse } from 'dotenv';
+import type * as Dotenv from 'dotenv';
 import { ProtocolError } from '../protocol/errors.js';
 import { decodeText } from '../protocol/text.js';
+import { requirePackage } from './require.js';
 import { UserError } from './user-error.js';
+
+const { parse } = requirePackage('dotenv') as typeof Dotenv;
 
 const CAUSES: Record<string, string> = {
   ENOENT: 'there is no such file',
@@ -16,8 +19,7 @@ export type Environment = (name: string) => string | undefined;
 
 /** The process's variables over those of `.env`, which stay out of `process.env` so that no child inherits them. */
 export function loadEnvironment(folder: string, variables: NodeJS.ProcessEnv): Environment {
-  const file = resolve(folder, '.env');
-  const saved = parseVariables(existsSync(file) ? readTextFile(file) : '');
+  const saved = readSavedVariables(folder);
   const direct: Environment = (name) => variables[name]?.trim() || saved.get(name.toUpperCase()) || undefined;
   return (name) => {
     const path = direct(`${name}_FILE`);
@@ -29,8 +31,11 @@ export function loadEnvironment(folder: string, variables: NodeJS.ProcessEnv): E
   };
 }
 
-/** As in a shell, only a `#` that starts a word starts a comment. dotenv would cut a secret short at any. */
-function parseVariables(text: string): Map<string, string> {
+/** Those of `.env`, by their names in capitals. */
+export function readSavedVariables(folder: string): Map<string, string> {
+  const file = resolve(folder, '.env');
+  const text = existsSync(file) ? readTextFile(file) : '';
+  // As in a shell, only a `#` that starts a word starts a comment. dotenv would cut a secret short at any.
   const entries = Object.entries(parse(text.replace(/(?<=[^\s"'`])#/g, '\0')));
   return new Map(entries.map(([name, value]) => [name.toUpperCase(), value.replaceAll('\0', '#').trim()]));
 }

@@ -1,5 +1,8 @@
-import convict from 'convict';
+import type Convict from 'convict';
 import type { Field } from './fields.js';
+import { requirePackage } from './require.js';
+
+export const convict = requirePackage('convict') as typeof Convict;
 
 export type Scalar = Exclude<Field, { type: 'section' | 'map' | 'list' }>;
 
@@ -49,7 +52,7 @@ for (const [name, coerce] of Object.entries(COERCIONS)) {
   });
 }
 
-export function convictSchema(field: Scalar): convict.SchemaObj {
+export function convictSchema(field: Scalar): Convict.SchemaObj {
   const format = `saltbridge-${'choices' in field ? 'choice' : field.type}`;
   // Marked sensitive so that convict does not print the value in its error.
   return { doc: field.doc, default: field.default ?? null, env: field.env, format, sensitive: true, field };

@@ -1,17 +1,18 @@
 import { Failure } from '../contract/failure.js';
 import type { Route } from '../contract/route.js';
-import type { Store } from '../store/store.js';
+import type { Storage } from '../store/open.js';
 
 export const ALIVE: Route = { method: 'GET', prefix: '/healthz', handle: () => ({ status: 200, body: 'ok\n' }) };
 
-export function readyRoute(store: Store): Route {
+export function readyRoute(storage: Storage): Route {
   let probe: Promise<void> | undefined;
   return {
     method: 'GET',
     prefix: '/readyz',
     async handle() {
+      if (storage.diskFull()) throw new Failure('retry', "The bridge's disk is full");
       // Shared, so that a flood of requests does not become a flood of writes.
-      await (probe ??= store.probe().finally(() => (probe = undefined)));
+      await (probe ??= storage.store.probe().finally(() => (probe = undefined)));
       return { status: 200, body: 'ready\n' };
     },
   };

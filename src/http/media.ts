@@ -2,7 +2,8 @@ import type { Files } from '../relay/files/files.js';
 import type { Route } from '../contract/route.js';
 
 /** Types that a browser shows or plays and cannot run. Everything else, SVG and HTML included, is a download. */
-const HARMLESS = /^(image\/(png|jpeg|gif|webp|avif)|video\/(mp4|webm)|audio\/(ogg|mpeg|mp4|wav))$/;
+const HARMLESS =
+  /^(image\/(png|jpeg|gif|webp|avif)|video\/(mp4|webm)|audio\/(ogg|mpeg|mp4|wav)|text\/plain; charset=utf-8)$/;
 
 /** Files for readers whose network takes no uploads. The id is the only secret. */
 export function mediaRoute(files: Files): Route {

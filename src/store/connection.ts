@@ -1,6 +1,10 @@
-import { Cluster, Redis, type RedisOptions } from 'ioredis';
+import type * as IORedis from 'ioredis';
+import type { RedisOptions } from 'ioredis';
+import { requirePackage } from '../config/require.js';
 
-export type Connection = Redis | Cluster;
+const { Cluster, Redis } = requirePackage('ioredis') as typeof IORedis;
+
+export type Connection = IORedis.Redis | IORedis.Cluster;
 
 /** Where Redis is: `url` (or a socket's path), or `sentinels` with `master`, or `cluster`. Nodes are `host:port`. */
 export interface RedisTarget {

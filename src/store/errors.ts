@@ -20,6 +20,7 @@ export function storeError(error: unknown): StoreError {
   // The original is left out, because ioredis attaches the command's arguments to it.
   const message = error instanceof Error ? error.message : '';
   if (/\bOOM\b/.test(message)) return new StoreError('Redis is full (maxmemory)');
+  if (message.includes('MISCONF')) return new StoreError('Redis cannot write to its disk, which may be full');
   if (/Stream isn't writeable|Connection is closed|Cluster isn't ready|max retries/.test(message)) {
     return new StoreError('Redis is not reachable');
   }

@@ -1,41 +1,72 @@
+import { randomUUID } from 'node:crypto';
+import { existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import type { Config } from '../config/config.js';
 import { UserError } from '../config/user-error.js';
 import { connect, FAIL_FAST, type Connection, type RedisTarget } from './connection.js';
 import { storeError } from './errors.js';
 import type { Jobs } from './jobs.js';
-import { ManagedRedis } from './managed/managed.js';
+import { refuseRootIn } from './managed/data-folder.js';
+import { ManagedRedis, type Announce } from './managed/managed.js';
+import { Supervisor } from './managed/supervisor.js';
+import { Sealer } from './sealer.js';
 import { unlock } from './store-key.js';
 import { Store } from './store.js';
 
-const REWRITE_MS = 3_600_000;
+/** A `reader` is a command that creates no store, key or folder where there is none. */
+export type Role = 'daemon' | 'command' | 'reader';
 
 export interface Storage {
   store: Store;
+  /** There is no store yet, and a reader has an empty stand-in. */
+  blank: boolean;
+  /** Whether the managed Redis is away for want of disk space. */
+  diskFull: () => boolean;
   /** Loads BullMQ, which takes longer than most commands do. Call it once. */
   openJobs(): Promise<Jobs>;
   close(): Promise<void>;
+}
+
+/** What a reader has found in place of a store. */
+export function describeBlank(config: Config): { text: string; fix: string } {
+  const nothing = `nothing is stored in ${isManaged(config) ? config.dataDir : 'the configured Redis'}`;
+  if (config.file) return { text: `The bridge has not run yet: ${nothing}`, fix: 'Start it with `saltbridge run`.' };
+  return {
+    text: `No bridge is set up in ${config.folder}: there is no saltbridge.yaml, and ${nothing}`,
+    fix: 'Go to its folder, or give --config FILE. For a new bridge, run `saltbridge init` or `saltbridge run`.',
+  };
+}
+
+function isManaged({ redis: { url, sentinels, cluster } }: Config): boolean {
+  return url === undefined && sentinels.length === 0 && cluster.length === 0;
 }
 
 /**
  * Connects to the configured Redis, or to the managed one, which is started if need be and kept running.
  * Throws `UserError` when Redis cannot be had, or the store cannot be opened.
  */
-export async function openStorage(
-  config: Config,
-  role: 'daemon' | 'command',
-  announce: (news: string) => void,
-): Promise<Storage> {
-  const { url, sentinels, cluster } = config.redis;
-  const external = url !== undefined || sentinels.length > 0 || cluster.length > 0;
-  const managed = external ? undefined : new ManagedRedis(config.dataDir, announce);
-  await managed?.ensure();
-  const target: RedisTarget = managed ? { url: managed.socket } : config.redis;
+export async function openStorage(config: Config, role: Role, announce: Announce): Promise<Storage> {
+  if (role !== 'reader' || !isManaged(config) || ManagedRedis.hasRunIn(config.dataDir)) {
+    return open(config, role, announce);
+  }
+  const dataDir = mkdtempSync(join(tmpdir(), 'saltbridge-blank-'));
+  process.once('exit', () => rmSync(dataDir, { recursive: true, force: true }));
+  return open({ ...config, dataDir }, role, announce);
+}
+
+async function open(config: Config, role: Role, announce: Announce): Promise<Storage> {
+  const daemon = role === 'daemon';
+  if (role === 'command' && !config.storeKey && !existsSync(join(config.dataDir, 'store.key'))) {
+    refuseRootIn(config.dataDir);
+  }
+  const server = isManaged(config) ? new ManagedRedis(config.dataDir, announce, daemon) : undefined;
+  await server?.ensure();
+  const target: RedisTarget = server ? { url: server.socket } : config.redis;
   const redis = connect(target, { ...FAIL_FAST, connectionName: `saltbridge-${role}` });
+  const supervisor = server && new Supervisor(server, redis, announce);
   const prefix = `{${config.redis.prefix}}:`;
   let jobs: Jobs | undefined;
-  // From the start, since another command may be shutting the server down just now.
-  const stopReviving = managed && revive(managed, redis, announce);
-  let rewriting: NodeJS.Timeout | undefined;
 
   async function openJobs(): Promise<Jobs> {
     const { Jobs } = await import('./jobs.js');
@@ -43,19 +74,20 @@ export async function openStorage(
   }
 
   async function close(): Promise<void> {
-    clearInterval(rewriting);
-    await stopReviving?.();
+    await supervisor?.stopWatching();
     await jobs?.close();
-    if (managed) await shutDown(managed, redis, role === 'daemon' ? 'saltbridge-daemon' : 'saltbridge-');
+    await supervisor?.shutDown(daemon ? 'saltbridge-daemon' : 'saltbridge-');
     redis.disconnect();
   }
 
   try {
-    await ready(redis, managed ? 120_000 : 5000);
-    const sealer = await unlock(redis, prefix, config);
-    if (managed && role === 'daemon') rewriting = keepRewriting(redis);
+    await ready(redis, server ? 120_000 : 5000);
+    const blank = role === 'reader' && !(await redis.exists(`${prefix}format`));
+    const sealer = blank ? new Sealer(randomUUID()) : await unlock(redis, prefix, config);
+    if (daemon) supervisor?.keepRewriting();
     const { laneLength, laneMegabytes } = config.limits;
-    return { store: new Store(redis, prefix, sealer, [laneLength, laneMegabytes * 2 ** 20]), openJobs, close };
+    const store = new Store(redis, prefix, sealer, [laneLength, laneMegabytes * 2 ** 20]);
+    return { store, blank, diskFull: () => supervisor?.diskFull ?? false, openJobs, close };
   } catch (error) {
     await close();
     throw error instanceof UserError || 'syscall' in Object(error) ? error : storeError(error);
@@ -76,40 +108,4 @@ function ready(redis: Connection, patienceMs: number): Promise<void> {
       resolve();
     });
   });
-}
-
-/** Restarts the server when it dies. Returns the function that ends this. */
-function revive(managed: ManagedRedis, redis: Connection, announce: (news: string) => void): () => Promise<void> {
-  let restarting: Promise<void> | undefined;
-  const restart = (): void => {
-    restarting ??= managed
-      .ensure()
-      .then((restarted) => (restarted ? announce('Redis had stopped, and was started again') : undefined))
-      .catch((error: Error) => announce(error.message))
-      .finally(() => (restarting = undefined));
-  };
-  redis.on('close', restart);
-  return async () => {
-    redis.off('close', restart);
-    await restarting;
-  };
-}
-
-/** Rewrites the server's file, so that old ratchet keys leave the disk. */
-function keepRewriting(redis: Connection): NodeJS.Timeout {
-  const rewrite = (): void => void redis.bgrewriteaof().catch(() => {});
-  // At the start too, for a daemon that never lives for an hour.
-  rewrite();
-  return setInterval(rewrite, REWRITE_MS).unref();
-}
-
-/** Leaves the server to any other client whose name starts with `others`. */
-async function shutDown(managed: ManagedRedis, redis: Connection, others: string): Promise<void> {
-  // Or else two that leave together would each leave it to the other.
-  await redis.client('SETNAME', 'leaving').catch(() => {});
-  const clients = await redis.client('LIST').catch(() => undefined);
-  if (typeof clients !== 'string' || clients.includes(` name=${others}`)) return;
-  // The server hangs up instead of answering.
-  await redis.shutdown().catch(() => {});
-  await managed.ended();
 }

@@ -1,4 +1,6 @@
-import { chmodSync, rmSync, writeFileSync } from 'node:fs';
+import { once } from 'node:events';
+import { chmodSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { startDiscord } from '../fakes/discord.js';
@@ -28,12 +30,25 @@ async function doctor(bridge, ...args) {
 
 const matching = (...patterns) => patterns.map((pattern) => expect.stringMatching(pattern));
 
-test('a fresh install with no configuration is well, and no Redis is left running', async () => {
-  const bridge = await using(createBridge());
+test('with no configuration and no store it says what it found, and creates nothing', async () => {
+  const bridge = await using(createBridge({}, { env: { SALTBRIDGE_HTTP_PORT: '0', SALTBRIDGE_ADMIN_PORT: '0' } }));
   rmSync(join(bridge.dir, 'saltbridge.yaml'));
   const { code, stdout } = await bridge.cli(['doctor']);
-  expect(stdout).toMatch(/Redis \d.*store key.*All is well\.\n$/s);
-  expect([code, bridge.redisPid]).toEqual([0, undefined]);
+  expect(stdout).toMatch(/Redis \d.*No bridge is set up in .*--config FILE.*1 warning\.\n$/s);
+  expect([code, bridge.redisPid, readdirSync(bridge.dir)]).toEqual([0, undefined, []]);
+});
+
+test('a port that another program has is a failure, and a misspelt variable a warning', async () => {
+  const bridge = await using(createBridge({}, { env: { TELEGRAM_BOT_TOKEN: '1:hunter2' } }));
+  await once((await using(createServer())).listen(bridge.config.http.port, '127.0.0.1'), 'listening');
+  const { code, stdout, problems } = await doctor(bridge);
+  expect(problems).toEqual(
+    matching(
+      /^configuration warning: .*TELEGRAM_BOT_TOKEN is ignored.* → Did you mean TELEGRAM_TOKEN/,
+      /^listeners failure: http\.port: .* in use by another program → Stop/,
+    ),
+  );
+  expect([code, stdout.includes('hunter2')]).toEqual([1, false]);
 });
 
 test('a running bridge is well, until the bot is kicked from a chat that was linked in chat', async () => {
@@ -52,7 +67,15 @@ test('a running bridge is well, until the bot is kicked from a chat that was lin
 
   const well = await doctor(bridge);
   expect([well.code, well.problems]).toEqual([0, []]);
-  for (const subject of ['document and inbox', 'alice@salty.test', 'Message Content', '-100123', '!hello runs']) {
+  for (const subject of [
+    'store key',
+    'served by this bridge',
+    'document and inbox',
+    'alice@salty.test',
+    'Message Content',
+    '-100123',
+    '!hello runs',
+  ]) {
     expect(well.stdout).toContain(subject);
   }
 

@@ -1,9 +1,16 @@
-import type { Core } from '../../relay/core.js';
 import type { Outcome } from '../../contract/failure.js';
+import type { Lanes } from '../../lanes/lanes.js';
+import type { Activity } from '../../relay/traffic.js';
 import { family, laneLabels, type Family, type Sample } from './family.js';
 
 const LATENCY = 'saltbridge_delivery_seconds';
 const BOUNDS = [0.01, 0.05, 0.25, 1, 5, 30, 300, 3600, Infinity];
+
+export interface Counted {
+  activity: Activity;
+  lanes: Pick<Lanes, 'events'>;
+  adapters: { names: string[] };
+}
 
 class Tally {
   accepted = 0;
@@ -16,25 +23,27 @@ class Tally {
 /** What this daemon has done, by adapter. Plain numbers, so that counting needs no library and costs next to nothing. */
 export class Counters {
   private readonly tallies = new Map<string, Tally>();
+  private readonly adapters: Counted['adapters'];
 
-  constructor(private readonly core: Core) {
-    core.activity.on('accepted', (adapter) => this.of(adapter).accepted++);
-    core.activity.on('delivered', (adapter, count, waitedMs) => {
+  constructor({ activity, lanes, adapters }: Counted) {
+    this.adapters = adapters;
+    activity.on('accepted', (adapter) => this.of(adapter).accepted++);
+    activity.on('delivered', (adapter, count, waitedMs) => {
       const tally = this.of(adapter);
       const seconds = Math.max(0, waitedMs / 1000);
       tally.delivered += count;
       tally.seconds += seconds;
       for (const bucket of tally.buckets) if (seconds <= bucket.bound) bucket.count++;
     });
-    core.lanes.events.on('failed', ({ lane }, { outcome }) => {
-      const { kind, adapter } = laneLabels(lane, core.adapters.names);
+    lanes.events.on('failed', ({ lane }, { outcome }) => {
+      const { kind, adapter } = laneLabels(lane, adapters.names);
       if (kind === 'chat') this.of(adapter).failures[outcome]++;
     });
   }
 
   families(): Family[] {
     // A series has to start at zero, or Prometheus misses its first increase.
-    for (const adapter of this.core.adapters.names) this.of(adapter);
+    for (const adapter of this.adapters.names) this.of(adapter);
     const tallies = [...this.tallies];
     const each = (what: 'accepted' | 'delivered'): Sample[] =>
       tallies.map(([adapter, tally]) => ({ labels: { adapter }, value: tally[what] }));

@@ -23,6 +23,16 @@ export function storeGauges(status: Status | undefined, laneLength: number): Fam
     ...adapterGauges(status),
     ...laneGauges(status, laneLength),
     gauge('daemons', 'Daemons that share the store.', status.daemons),
+    gauge(
+      'configurations_differ',
+      'Whether the daemons differ in their configurations.',
+      Number(Boolean(status.configProblem)),
+    ),
+    gauge(
+      'disk_low',
+      "Whether the disk of a daemon's data folder is full, or nearly.",
+      Number(Boolean(status.diskProblem)),
+    ),
     gauge('dead_letters', 'Messages that could not be delivered, until retried or dropped.', status.dead.count),
     gauge('peers', 'Conversations with Salty peers.', peers),
     gauge('rooms', 'Rooms.', status.rooms.length),

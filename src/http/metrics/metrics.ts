@@ -1,13 +1,13 @@
-import type { Core } from '../../relay/core.js';
 import type { Route } from '../../contract/route.js';
 import { StoreError } from '../../store/errors.js';
-import { Counters } from './counters.js';
+import type { Store } from '../../store/store.js';
+import { Counters, type Counted } from './counters.js';
 import { processMetrics, storeGauges } from './gauges.js';
 import type { ReadStatus } from '../../operate/status/status.js';
 
 /** Counts from now on. It answers while Redis is away too, with what this process knows. */
-export function metricsRoute(core: Core, read: ReadStatus): Route {
-  const counters = new Counters(core);
+export function metricsRoute(parts: Counted & { store: Store }, read: ReadStatus): Route {
+  const counters = new Counters(parts);
   return {
     method: 'GET',
     prefix: '/metrics',
@@ -18,7 +18,7 @@ export function metricsRoute(core: Core, read: ReadStatus): Route {
         if (error instanceof StoreError) return undefined;
         throw error;
       });
-      const [laneLength] = core.store.laneLimits;
+      const [laneLength] = parts.store.laneLimits;
       const families = [...counters.families(), ...storeGauges(status, laneLength), ...processMetrics()];
       // This is how prom-client takes metrics as plain data.
       const registry = AggregatorRegistry.aggregate([families.map((family) => ({ ...family, aggregator: 'first' }))]);

@@ -1,6 +1,6 @@
 import type { TrafficMinute } from '../../relay/traffic.js';
 import { html, type Html } from './html.js';
-import { number } from '../../operate/status/summary.js';
+import { number } from '../../operate/words.js';
 
 /** Bars for what was delivered and a line for what was accepted. The units are minutes and percent of the peak. */
 export function chart(traffic: TrafficMinute[]): Html {

@@ -7,7 +7,8 @@ type Part = Html | string | number | Part[];
 
 /** A template in which every string is escaped. Attributes must be in quotes. */
 export function html(template: TemplateStringsArray, ...parts: Part[]): Html {
-  return new Html(String.raw({ raw: template }, ...parts.map(render)));
+  const unindented = template.map((text) => text.replace(/\n +/g, '\n'));
+  return new Html(String.raw({ raw: unindented }, ...parts.map(render)));
 }
 
 function render(part: Part): string {

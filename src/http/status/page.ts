@@ -1,16 +1,16 @@
 import { hash } from 'node:crypto';
-import type { Route } from '../../contract/route.js';
-import { StoreError } from '../../store/errors.js';
-import { Html, html } from './html.js';
-import type { ReadStatus, Status } from '../../operate/status/status.js';
+import type { Status } from '../../operate/status/status.js';
+import { summarise, totals, type Summary } from '../../operate/status/summary.js';
+import { tablesOf, type Row, type Table } from '../../operate/status/tables.js';
+import { number, oneLine } from '../../operate/words.js';
 import { REFRESH_SECONDS, SCRIPT, STYLE } from './assets.js';
 import { chart } from './chart.js';
-import { number, summarise, totals, type Summary } from '../../operate/status/summary.js';
-import { oneLine, tablesOf, type Row, type Table } from '../../operate/status/tables.js';
+import { buttons, linkForm } from './forms.js';
+import { Html, html } from './html.js';
 
 const hashOf = (source: string): string => `'sha256-${hash('sha256', source, 'base64')}'`;
 
-const HEADERS = {
+export const PAGE_HEADERS = {
   'content-type': 'text/html; charset=utf-8',
   'content-security-policy': [
     "default-src 'none'",
@@ -19,35 +19,32 @@ const HEADERS = {
     "connect-src 'self'",
     'img-src data:',
     "base-uri 'none'",
-    "form-action 'none'",
+    "form-action 'self'",
     "frame-ancestors 'none'",
   ].join('; '),
   'cache-control': 'no-store',
-  'referrer-policy': 'no-referrer',
+  // With `no-referrer`, the page's own forms would come from the origin `null`.
+  'referrer-policy': 'same-origin',
 };
 
-export function statusRoute(read: ReadStatus, address: string): Route {
-  return {
-    method: 'GET',
-    prefix: '/',
-    async handle({ path }) {
-      if (path !== '') return undefined;
-      try {
-        return { status: 200, headers: HEADERS, body: statusPage(await read()) };
-      } catch (error) {
-        if (!(error instanceof StoreError)) throw error;
-        return { status: 503, headers: HEADERS, body: outagePage(address, error) };
-      }
-    },
-  };
+/** The columns that hold sentences. The others are as narrow as they can be. */
+const WIDE = ['Problem', 'Reason', 'Members', 'Cause', 'With', 'New key'];
+
+const LOCKED = html`<p id="locked" class="note">
+  To use the buttons, open the link that <code>saltbridge page</code> prints.
+</p>`;
+
+/** What is wrong comes first. `unlocked` says whether the reader has the admin token. */
+export function statusPage(status: Status, unlocked: boolean): string {
+  const tables = tablesOf(status);
+  const sections = (troubled: boolean): Html[] =>
+    tables.filter((table) => table.troubled === troubled).map((table) => tableSection(table, unlocked));
+  const parts = [...sections(true), trafficSection(status), ...sections(false), linkForm(status, unlocked)];
+  return page(status, summarise(status), unlocked ? parts : [LOCKED, ...parts]);
 }
 
-function statusPage(status: Status): string {
-  return page(status, summarise(status), [trafficSection(status), ...tablesOf(status).map(tableSection)]);
-}
-
-function outagePage(address: string, { message }: StoreError): string {
-  const troubles = [`${message}.`, 'Nothing is accepted or delivered until it is back. Then the bridge carries on.'];
+export function outagePage(address: string, cause: string): string {
+  const troubles = [`${cause}.`, 'Nothing is accepted or delivered until it is back. Then the bridge carries on.'];
   return page({ address, time: new Date().toISOString() }, { tone: 'bad', headline: 'Redis is away', troubles }, []);
 }
 
@@ -73,6 +70,7 @@ function page(about: Pick<Status, 'address' | 'key' | 'time'>, summary: Summary,
           ${summarySection(summary)} ${sections}
           <footer>As of ${time.slice(0, 10)} ${time.slice(11, 19)} UTC</footer>
         </main>
+        <p id="answer" role="status" hidden></p>
         ${new Html(`<script>${SCRIPT}</script>`)}
       </body>
     </html>`.markup;
@@ -112,30 +110,37 @@ function trafficSection(status: Status): Html {
   </section>`;
 }
 
-function tableSection({ title, total, columns, rows, note }: Table): Html {
+function tableSection({ title, total, columns, rows, note, offers = [] }: Table, unlocked: boolean): Html {
   const grid = html`<table>
     <thead>
       <tr>
         ${columns.map((column) => html`<th>${column}</th>`)}
       </tr>
     </thead>
-    <tbody>
-      ${rows.map((row) => tableRow(columns, row))}
-    </tbody>
+    ${rows.map((row) => tableRow(columns, row, unlocked))}
   </table>`;
   return html`<section aria-label="${title}">
     <h2>${title} <span>${number(total)}</span></h2>
     ${rows.length > 0 ? grid : ''} ${note && html`<p class="note">${note}</p>`}
+    ${offers.length > 0 ? buttons(offers, unlocked) : ''}
   </section>`;
 }
 
-function tableRow(columns: string[], { cells, tone = 'quiet' }: Row): Html {
+/** The buttons go in a line of their own, below the cells. */
+function tableRow(columns: string[], { cells, title, tone = 'quiet', offers = [] }: Row, unlocked: boolean): Html {
   const filled = columns.map((column, index) => {
     const text = cells[index] ?? '';
+    if (index === 0) return html`<td>${title ? html`${title} <small>${text}</small>` : text}</td>`;
     const content = column === 'State' ? html`<span class="dot ${tone}">${text}</span>` : text;
-    return html`<td data-label="${column}">${content}</td>`;
+    return html`<td data-label="${column}" class="${WIDE.includes(column) ? 'wide' : 'narrow'}">${content}</td>`;
   });
-  return html`<tr>
-    ${filled}
+  const actions = html`<tr>
+    <td colspan="${columns.length}">${buttons(offers, unlocked)}</td>
   </tr>`;
+  return html`<tbody>
+    <tr>
+      ${filled}
+    </tr>
+    ${offers.length > 0 ? actions : ''}
+  </tbody>`;
 }

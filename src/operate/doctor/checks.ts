@@ -1,17 +1,20 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { delimiter, join, resolve } from 'node:path';
-import { loadCommands } from '../../commands/load.js';
 import type { Config } from '../../config/config.js';
+import { misspeltVariables } from '../../config/misspelt.js';
 import { splitChat } from '../../config/names.js';
 import type { CommandSettings } from '../../config/schema.js';
-import { generateIdentity } from '../../protocol/keys.js';
 import { loadAdapters } from '../../relay/host/load.js';
 import type { Finding } from '../../contract/adapter.js';
+import type { Directory } from '../../rooms/directory.js';
 import { bareChat, type Rooms } from '../../rooms/rooms.js';
 import { diagnoseSalty } from '../../salty/diagnose.js';
 import { holdsAnotherKey, KEY_FILE_IGNORED, readKeyFile, storedIdentity } from '../../salty/identity.js';
 import { inspectRedis } from '../../store/inspect.js';
+import { describeBlank, type Storage } from '../../store/open.js';
 import type { Store } from '../../store/store.js';
+import { describeDifference, describeDisks, readReports } from '../daemons.js';
+import { strandedAdmins } from '../setup-code.js';
 import { failuresOf } from './findings.js';
 
 export function checkConfiguration(config: Config, rooms: Rooms): Finding[] {
@@ -23,6 +26,7 @@ export function checkConfiguration(config: Config, rooms: Rooms): Finding[] {
       text: `${config.address} bridges ${adapters.join(', ')}, by ${config.file ?? 'variables and defaults alone'}`,
     },
     ...checkPrivate(join(config.folder, '.env')),
+    ...misspeltVariables(config).map((stray): Finding => ({ level: 'warning', ...stray })),
     ...stranded.map(([adapter, id]): Finding => ({
       level: 'failure',
       text: `${adapter}:${id} was linked in chat, but there is no adapter "${adapter}" now`,
@@ -32,20 +36,38 @@ export function checkConfiguration(config: Config, rooms: Rooms): Finding[] {
 }
 
 /** The store is open, so its key is the right one. */
-export async function checkStore(store: Store, config: Config): Promise<Finding[]> {
+export async function checkStore({ store, blank }: Storage, config: Config): Promise<Finding[]> {
   const { version, risks } = await inspectRedis(store);
   const sound: Finding = { level: 'ok', text: `Redis ${version} persists each write and evicts nothing` };
   const keyFile = join(config.dataDir, 'store.key');
+  const key = `The store key in ${config.storeKey ? 'SALTBRIDGE_STORE_KEY' : keyFile} opens the store`;
+  const { reports } = await readReports(store);
   return [
     ...(risks.length > 0 ? risks.map((risk): Finding => ({ level: 'failure', ...risk })) : [sound]),
     ...(await store.probe().then(() => [], failuresOf)),
-    { level: 'ok', text: `The store key in ${config.storeKey ? 'SALTBRIDGE_STORE_KEY' : keyFile} opens the store` },
+    blank ? checkBlank(config) : { level: 'ok', text: key },
+    ...[describeDisks(reports), describeDifference(reports)].flatMap(warning),
     ...checkPrivate(keyFile),
   ];
 }
 
-export async function checkSalty(store: Store, config: Config, rooms: Rooms): Promise<Finding[]> {
-  return [...(await checkKeyFile(store, config)), ...(await diagnoseSalty(store, config, idsOf('salty', rooms)))];
+function warning(text: string | undefined): Finding[] {
+  return text ? [{ level: 'warning', text }] : [];
+}
+
+/** Before the first start there is nothing to mend. Without a file, this is more likely the wrong folder. */
+function checkBlank(config: Config): Finding {
+  const { text, fix } = describeBlank(config);
+  return config.file ? { level: 'ok', text } : { level: 'warning', text, fix };
+}
+
+export async function checkSalty(store: Store, directory: Directory): Promise<Finding[]> {
+  const { config, rooms } = directory;
+  return [
+    ...warning(strandedAdmins(directory)),
+    ...(await checkKeyFile(store, config)),
+    ...(await diagnoseSalty(store, config, idsOf('salty', rooms))),
+  ];
 }
 
 async function checkKeyFile(store: Store, { salty: { keyFile } }: Config): Promise<Finding[]> {
@@ -61,10 +83,9 @@ export async function checkAdapter(name: string, config: Config, rooms: Rooms): 
   return findings?.length ? findings : [{ level: 'ok', text: 'It loads, and its settings are valid' }];
 }
 
-export function checkCommands(config: Config): Promise<Finding[]> {
+export function checkCommands(config: Config, load: (config: Config) => Promise<unknown>): Promise<Finding[]> {
   const checking = Object.entries(config.commands).map(([name, settings]) =>
-    // No command runs here, so any key will do.
-    loadCommands({ ...config, commands: only(name, config.commands) }, () => Promise.resolve(generateIdentity())).then(
+    load({ ...config, commands: only(name, config.commands) }).then(
       () => [checkProgram(name, settings, config.folder)],
       failuresOf,
     ),

@@ -1,16 +1,19 @@
-import { isUp, LANE_STATES, laneState, sum, type ReadStatus, type RoomStatus } from './status.js';
 import { formatKey } from '../../protocol/keys.js';
 import { DeadLetters } from '../../lanes/dead-letters.js';
 import { laneOf } from '../../relay/delivery.js';
 import type { Directory } from '../../rooms/directory.js';
 import { readHealth, type AdapterHealth } from '../../relay/host/health.js';
-import { reportLanes, type LaneReport } from '../../lanes/reports.js';
+import { countDaemons, type LaneReport } from '../../lanes/reports.js';
+import { readNames } from '../../rooms/names.js';
 import { bareChat, type Room } from '../../rooms/rooms.js';
 import { readTraffic } from '../../relay/traffic.js';
 import { storedIdentity } from '../../salty/identity.js';
 import { reportPeers, type PeerReport } from '../../salty/sessions/peer-reports.js';
-import { LEASE_MS } from '../../store/lease.js';
 import type { Store } from '../../store/store.js';
+import { describeDifference, describeDisks, readReports } from '../daemons.js';
+import { listDeadLetters } from '../dead-letters.js';
+import { listLanes } from '../lanes.js';
+import { isUp, LANE_STATES, laneState, sum, type ReadStatus, type RoomStatus } from './status.js';
 
 const LATEST_DEAD = 10;
 const PEER_ORDER: PeerReport['state'][] = [
@@ -27,14 +30,19 @@ const MAX_REUSE_MS = 60_000;
 /** Everything comes from the store, so it is the same on every daemon and without one. */
 export function statusReader(store: Store, directory: Directory): ReadStatus {
   const dead = new DeadLetters(store);
-  const readLanes = rationed(async () => ranked(await reportLanes(store), (it) => LANE_STATES.indexOf(laneState(it))));
+  const readLanes = rationed(async () => ranked(await listLanes(store), (it) => LANE_STATES.indexOf(laneState(it))));
   const readPeers = rationed(async () => ranked(await reportPeers(store), (it) => PEER_ORDER.indexOf(it.state)));
+  const readTitles = rationed(() => {
+    const chats = directory.rooms.shared.flatMap(({ members }) => members.map(({ chat }) => bareChat(chat)));
+    return readNames(store, new Set(chats));
+  });
 
   return async () => {
     const { config, rooms } = directory;
+    const [{ reports }, titles] = await Promise.all([readReports(store), readTitles()]);
     const [identity, daemons, storeProblem, relay, adapters, count, latest, traffic, lanes, peers] = await Promise.all([
       storedIdentity(store),
-      store.query('daemons', (redis, key) => redis.zcount(key, Date.now() - LEASE_MS, '+inf')),
+      countDaemons(store),
       store.probe().then(
         () => undefined,
         (error: Error) => error.message,
@@ -42,7 +50,7 @@ export function statusReader(store: Store, directory: Directory): ReadStatus {
       readHealth(store, 'relay'),
       Promise.all(['salty', ...Object.keys(config.adapters)].map((name) => readHealth(store, name))),
       dead.count(),
-      dead.list(LATEST_DEAD),
+      listDeadLetters(store, LATEST_DEAD),
       readTraffic(store),
       readLanes(),
       readPeers(),
@@ -53,9 +61,11 @@ export function statusReader(store: Store, directory: Directory): ReadStatus {
       key: identity && formatKey(identity.publicKey),
       daemons,
       storeProblem,
+      diskProblem: describeDisks(reports),
+      configProblem: describeDifference(reports),
       warning: relay.warning,
       adapters: ranked(daemons > 0 ? adapters : adapters.map(stopped), adapterRank),
-      rooms: describeRooms(rooms.shared, lanes),
+      rooms: describeRooms(rooms.shared, lanes, titles),
       portals: rooms.changes.portals.length,
       lanes,
       peers,
@@ -74,13 +84,18 @@ function adapterRank(adapter: AdapterHealth): number {
   return adapter.warning ? 1 : 2;
 }
 
-function describeRooms(rooms: Room[], lanes: LaneReport[]): RoomStatus[] {
+function describeRooms(rooms: Room[], lanes: LaneReport[], titles: Map<string, string>): RoomStatus[] {
   const depths = new Map(lanes.map(({ lane, depth }) => [lane, depth]));
   const described = rooms.map(({ name, address, open, members }) => ({
     name,
     address,
     open,
-    members: members.map(({ chat, direction }) => ({ chat: bareChat(chat), direction })),
+    members: members.map(({ chat, direction, inFile }) => ({
+      chat: bareChat(chat),
+      title: titles.get(bareChat(chat)),
+      direction,
+      inFile,
+    })),
     waiting: sum(members, ({ chat }) => depths.get(laneOf(chat)) ?? 0),
   }));
   return ranked(described, ({ waiting }) => -waiting);

@@ -2,12 +2,13 @@ import type { DeadLetter } from '../../lanes/dead-letters.js';
 import type { AdapterHealth } from '../../relay/host/health.js';
 import type { LaneReport } from '../../lanes/reports.js';
 import type { TrafficMinute } from '../../relay/traffic.js';
+import type { Titled } from '../lanes.js';
 
 export interface RoomStatus {
   name: string;
   address?: string;
   open: boolean;
-  members: { chat: string; direction: string }[];
+  members: { chat: string; title?: string; direction: string; inFile: boolean }[];
   /** The entries in its members' lanes. */
   waiting: number;
 }
@@ -18,6 +19,7 @@ export interface PeerStatus {
   protocol?: string;
   dialect?: string;
   state: string;
+  changedKey?: string;
 }
 
 /** What the page, the metrics and `saltbridge status` show. Each list has the most troubled first. */
@@ -29,27 +31,31 @@ export interface Status {
   daemons: number;
   /** Why Redis, which can be read, refuses writes. */
   storeProblem?: string;
+  /** A daemon's disk is full, or nearly. */
+  diskProblem?: string;
+  /** The daemons' configurations differ. */
+  configProblem?: string;
   /** The latest warning that concerns no single adapter. */
   warning?: string;
   adapters: AdapterHealth[];
   rooms: RoomStatus[];
   /** Only counted, since they are private. */
   portals: number;
-  lanes: LaneReport[];
+  lanes: Titled<LaneReport>[];
   peers: PeerStatus[];
-  dead: { count: number; latest: DeadLetter[] };
+  dead: { count: number; latest: Titled<DeadLetter>[] };
   traffic: TrafficMinute[];
 }
 
 /** Throws `StoreError` while Redis is away. */
 export type ReadStatus = () => Promise<Status>;
 
-export const LANE_STATES = ['paused', 'retrying', 'waiting', 'moving'] as const;
+export const LANE_STATES = ['paused', 'unexplained', 'retrying', 'waiting', 'moving'] as const;
 
 export function laneState({ outcome }: LaneReport): (typeof LANE_STATES)[number] {
   if (!outcome) return 'moving';
   if (outcome === 'wait') return 'waiting';
-  return outcome === 'paused' ? 'paused' : 'retrying';
+  return outcome === 'paused' || outcome === 'unexplained' ? outcome : 'retrying';
 }
 
 export function isUp({ state }: AdapterHealth): boolean {

@@ -1,3 +1,4 @@
+import { counted, number } from '../words.js';
 import { isUp, laneState, sum, type Status } from './status.js';
 
 export type Tone = 'good' | 'warn' | 'bad' | 'quiet';
@@ -11,17 +12,21 @@ export interface Summary {
 
 /** What needs the operator, if anything. */
 export function summarise(status: Status): Summary {
-  const { daemons, storeProblem, warning, adapters, lanes, peers, dead } = status;
+  const { daemons, storeProblem, diskProblem, configProblem, warning, adapters, lanes, peers, dead } = status;
   const down = daemons > 0 ? adapters.filter((adapter) => !isUp(adapter)) : [];
   const inState = (state: string): number => lanes.filter((lane) => laneState(lane) === state).length;
-  const [paused, retrying] = [inState('paused'), inState('retrying')];
+  const [paused, unexplained, retrying] = [inState('paused'), inState('unexplained'), inState('retrying')];
   const changed = new Set(peers.filter(({ state }) => state === 'key changed').map(({ address }) => address)).size;
   const troubles = [
     storeProblem && `${storeProblem}. No new message is accepted.`,
-    ...down.map(({ name, state }) => `${name} is ${state}.`),
+    diskProblem,
+    ...down.map(({ name, state, problem }) => `${name} is ${state}${problem ? `: ${problem}` : '.'}`),
     ...adapters.map((adapter) => adapter.warning && `${adapter.name} has a warning.`),
     warning,
+    configProblem,
     paused > 0 && `${counted(paused, 'lane is', 'lanes are')} paused until the cause is put right.`,
+    unexplained > 0 &&
+      `${counted(unexplained, 'lane is', 'lanes are')} held by a refusal that may be about the chat or about one message.`,
     retrying > 0 && `${counted(retrying, 'lane is', 'lanes are')} retrying.`,
     changed > 0 && `${counted(changed, 'peer has', 'peers have')} a new key. See \`saltbridge peer list\`.`,
     dead.count > 0 && `${counted(dead.count, 'message')} could not be delivered. See \`saltbridge dead list\`.`,
@@ -40,20 +45,4 @@ export function totals({ traffic, lanes }: Status): Record<'accepted' | 'deliver
     delivered: number(sum(traffic, ({ delivered }) => delivered)),
     waiting: number(sum(lanes, ({ depth }) => depth)),
   };
-}
-
-/** With commas. `toLocaleString` would page in megabytes of locale data. */
-export function number(value: number): string {
-  return String(value).replace(/\B(?=(\d{3})+$)/g, ',');
-}
-
-export function counted(count: number, one: string, many: string = `${one}s`): string {
-  return `${number(count)} ${count === 1 ? one : many}`;
-}
-
-export function duration(ms: number): string {
-  const seconds = Math.max(0, Math.floor(ms / 1000));
-  if (seconds < 120) return `${seconds} s`;
-  if (seconds < 2 * 3600) return `${Math.floor(seconds / 60)} min`;
-  return seconds < 2 * 86_400 ? `${Math.floor(seconds / 3600)} h` : `${Math.floor(seconds / 86_400)} days`;
 }

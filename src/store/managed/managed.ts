@@ -5,9 +5,12 @@ import { createConnection } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { UserError } from '../../config/user-error.js';
+import { refuseRootIn, requireSpace } from './data-folder.js';
 import { findRedis } from './redis-binary.js';
 
 const START_MS = 15_000;
+
+export type Announce = (news: string, level?: 'error') => void;
 
 /** A durable Redis in the data folder, on a private socket. Every process that uses the folder shares it. */
 export class ManagedRedis {
@@ -16,16 +19,25 @@ export class ManagedRedis {
 
   constructor(
     dataDir: string,
-    private readonly announce: (news: string) => void,
+    private readonly announce: Announce,
+    private readonly forDaemon: boolean,
   ) {
     this.folder = join(dataDir, 'redis');
+    if (!forDaemon && !ManagedRedis.hasRunIn(dataDir)) refuseRootIn(dataDir);
     mkdirSync(this.folder, { recursive: true, mode: 0o700 });
     this.socket = socketPath(this.folder);
+  }
+
+  /** Throws if the folder may not be read. */
+  static hasRunIn(dataDir: string): boolean {
+    return statSync(join(dataDir, 'redis'), { throwIfNoEntry: false }) !== undefined;
   }
 
   /** Adopts the server that is there, or starts one. Resolves to whether it started one. */
   async ensure(): Promise<boolean> {
     if (await this.listening()) return false;
+    if (!this.forDaemon) refuseRootIn(this.folder);
+    requireSpace(this.folder);
     const { path, env } = await findRedis(this.announce);
     // Redis would happily start a second server on the same files.
     const unlock = await lock(join(this.folder, 'start.lock'));
@@ -43,6 +55,8 @@ export class ManagedRedis {
         save: '',
         appendonly: 'yes',
         appendfsync: 'always',
+        // Keeps a message's links in the compact encoding. This spelling works on Redis 6, 7 and Valkey.
+        'hash-max-ziplist-value': '512',
       };
       const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, value]);
       // Detached, so that Ctrl-C reaches the daemon alone, which still has commits to make.
