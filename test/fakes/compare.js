@@ -4,8 +4,8 @@
 import { readFileSync } from 'node:fs';
 import { ROUTES } from './discord/routes.js';
 import { BODIES } from './discord/rules.js';
-import { FIELDS as TELEGRAM_FIELDS } from './telegram-fields.js';
-import { PARAMETERS, REACTIONS } from './telegram-rules.js';
+import { FIELDS as TELEGRAM_FIELDS } from './telegram/fields.js';
+import { PARAMETERS, REACTIONS } from './telegram/rules.js';
 
 const [discord, telegram] = process.argv.slice(2).map((file) => JSON.parse(readFileSync(file, 'utf8')));
 const results = [];

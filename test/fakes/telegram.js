@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { until } from '../support/wait.js';
-import { RateLimits } from './telegram-rules.js';
-import { createApiServer } from './telegram-server.js';
-import { Updates } from './telegram-updates.js';
+import { RateLimits } from './telegram/rules.js';
+import { createApiServer } from './telegram/server.js';
+import { Updates } from './telegram/updates.js';
 
 const TINA = { id: 5551234, is_bot: false, first_name: 'Tina' };
 

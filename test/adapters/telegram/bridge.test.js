@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { mentionsIn } from '../../fakes/telegram-rules.js';
+import { mentionsIn } from '../../fakes/telegram/rules.js';
 import { startTelegram } from '../../fakes/telegram.js';
 import { createBridge } from '../../support/bridge.js';
 import { startProbe } from '../../support/probe.js';

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { fromEntities, toEntities } from '../../../adapters/telegram/entities.ts';
-import { checkEntities, mentionsIn } from '../../fakes/telegram-rules.js';
+import { checkEntities, mentionsIn } from '../../fakes/telegram/rules.js';
 import { GROUP, post, setUp, span } from './harness.js';
 
 const STYLES = [

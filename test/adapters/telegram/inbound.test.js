@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { FIELDS, SERVICE } from '../../fakes/telegram-fields.js';
+import { FIELDS, SERVICE } from '../../fakes/telegram/fields.js';
 import { GROUP, listening, span } from './harness.js';
 
 const NEWS = { id: -100777, type: 'channel', title: 'News' };

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
-import { REACTIONS } from '../../fakes/telegram-rules.js';
+import { REACTIONS } from '../../fakes/telegram/rules.js';
 import { freePort } from '../../support/ports.js';
 import { GROUP, bad, failureOf, file, post, setUp, span } from './harness.js';
 

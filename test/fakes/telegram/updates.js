@@ -1,4 +1,4 @@
-import { ApiError } from './telegram-rules.js';
+import { ApiError } from './rules.js';
 
 const OPTIONAL = ['message_reaction', 'my_chat_member'];
 

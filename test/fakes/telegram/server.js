@@ -1,8 +1,8 @@
 // The HTTP side of the Telegram fake: decoding, faults and answers.
 import { STATUS_CODES, createServer } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { METHODS } from './telegram-methods.js';
-import { ApiError, checkRequest, tooManyRequests } from './telegram-rules.js';
+import { METHODS } from './methods.js';
+import { ApiError, checkRequest, tooManyRequests } from './rules.js';
 
 const TEXT_PARAMETERS = new Set(['text', 'caption', 'chat_id', 'file_id', 'parse_mode', 'name']);
 

@@ -1,7 +1,7 @@
 // The Bot API's methods, each a function of the fake and the request's parameters.
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { ApiError, refuse } from './telegram-rules.js';
+import { ApiError, refuse } from './rules.js';
 
 const DELETE_WINDOW_SECONDS = 48 * 3600;
 
