@@ -2,6 +2,7 @@ import { hash } from 'node:crypto';
 import { multihash } from '../protocol/ssb.js';
 import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';
+import type { Author } from '../contract/post.js';
 import type { Copy } from '../contract/adapter.js';
 import type { Origin } from './origin.js';
 import type { RichText } from '../text/rich-text.js';
@@ -67,12 +68,14 @@ export class Links {
     return (await this.store.query(aliasKey(chat, id), (redis, key) => redis.get(key))) ?? messageName(chat, id);
   }
 
-  origin(message: string): Promise<Origin | undefined> {
-    return this.store.getField(messageKey(message), 'origin');
+  async origin(message: string): Promise<Origin | undefined> {
+    const stored = await this.store.getField<Origin | PackedOrigin>(messageKey(message), 'origin');
+    return Array.isArray(stored) ? unpackOrigin(stored) : stored;
   }
 
-  copies(message: string, chat: string): Promise<Copies | undefined> {
-    return this.store.getField(messageKey(message), `copies ${chat}`);
+  async copies(message: string, chat: string): Promise<Copies | undefined> {
+    const stored = await this.store.getField<Copies | PackedCopies>(messageKey(message), `copies ${chat}`);
+    return Array.isArray(stored) ? unpackCopies(stored) : stored;
   }
 
   /** The message's id in a chat, if it has one there. */
@@ -106,11 +109,11 @@ export class Links {
   }
 
   setOrigin(tx: Transaction, message: string, origin: Origin): void {
-    this.setField(tx, message, 'origin', origin);
+    this.setField(tx, message, 'origin', packOrigin(origin));
   }
 
   setCopies(tx: Transaction, message: string, chat: string, copies: Copies): void {
-    this.setField(tx, message, `copies ${chat}`, copies);
+    this.setField(tx, message, `copies ${chat}`, packCopies(copies));
   }
 
   setReactions(tx: Transaction, message: string, chat: string, reactions: Reactions): void {
@@ -128,4 +131,52 @@ export class Links {
   private setField(tx: Transaction, message: string, field: string, value: unknown): void {
     tx.setField(messageKey(message), field, value).call('PEXPIRE', messageKey(message), this.ttlMs);
   }
+}
+
+// These records stay for a month, and the names of their fields would be a third of them. Format 1 has only objects.
+type PackedOrigin = [
+  chat: string,
+  id: string,
+  name: string,
+  network: string,
+  rooms: string[],
+  excerpt: string,
+  digest: string,
+  user: string | undefined,
+  author: Partial<Author>,
+  more: Partial<Origin>,
+];
+type PackedCopies = [id: string, digest: string, memo?: string];
+
+function packOrigin({ chat, id, author, rooms, excerpt, digest, user, ...more }: Origin): PackedOrigin {
+  const { name, network, id: sender, ...details } = author;
+  return [
+    chat,
+    id,
+    name,
+    network,
+    rooms,
+    excerpt,
+    digest,
+    user,
+    sender === user ? details : { ...details, id: sender },
+    more,
+  ];
+}
+
+function unpackOrigin([chat, id, name, network, rooms, excerpt, digest, user, author, more]: PackedOrigin): Origin {
+  return { ...more, chat, id, user, rooms, excerpt, digest, author: { id: user, ...author, name, network } };
+}
+
+/** Only the usual case: one post, and nothing more to say about it. */
+function packCopies(copies: Copies): Copies | PackedCopies {
+  const { parts, ...more } = copies;
+  if (parts.length !== 1 || !parts[0]) return copies;
+  const { id, memo, ...details } = parts[0].copy;
+  const usual = Object.values({ ...more, ...details }).every((value) => value === undefined);
+  return usual ? [id, parts[0].digest, memo] : copies;
+}
+
+function unpackCopies([id, digest, memo]: PackedCopies): Copies {
+  return { parts: [{ copy: { id, memo }, digest }] };
 }

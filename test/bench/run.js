@@ -1,12 +1,13 @@
 // npm run bench -- [--runs N] [NAME...]. Linux only, since it reads /proc.
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
+import * as costs from './costs.js';
 import * as ratchet from './ratchet.js';
 import * as relay from './relay.js';
 import * as salty from './salty.js';
 import { percentile } from './stage.js';
 
-const BENCHMARKS = { ...relay, ...salty, ...ratchet };
+const BENCHMARKS = { ...relay, ...salty, ...costs, ...ratchet };
 const { values, positionals } = parseArgs({
   options: { runs: { type: 'string', default: '3' } },
   allowPositionals: true,

@@ -18,10 +18,10 @@ export const percentile = (values, share) => values.toSorted((a, b) => a - b)[Ma
 export const textFor = (index) => `Message ${index}: the deploy is done, and all checks are green again.`;
 
 /** Runs `work` on fresh fakes, with `rooms` Telegram groups and as many Discord channels. */
-export async function withStage({ rooms = 50, delayMs = 0, telegram: telegramOptions }, work) {
+export async function withStage({ rooms = 50, delayMs = 0, discord: discordOptions, telegram: telegramOptions }, work) {
   const lean = { limits: false, strict: false, record: false, delayMs };
   const [discord, telegram, salty] = await Promise.all([
-    startDiscord(lean),
+    startDiscord({ ...lean, ...discordOptions }),
     startTelegram({ ...lean, ...telegramOptions }),
     startSalty({ delayMs, record: false }),
   ]);
@@ -59,6 +59,16 @@ class Stage {
     Object.assign(this, { pid: bridge.process.pid, stop: () => bridge.close() });
     salty.connect(bridge.url);
     await until(() => bridge.logs.filter(({ msg }) => msg === 'connected').length >= 2);
+  }
+
+  /** Resolves when the new process has its gateway connection. */
+  async restart() {
+    const { bridge } = this;
+    await bridge.stop();
+    const seen = bridge.logs.length;
+    await bridge.start();
+    this.pid = bridge.process.pid;
+    await until(() => bridge.logs.slice(seen).some(({ msg, adapter }) => msg === 'connected' && adapter === 'discord'));
   }
 
   async startBare() {
