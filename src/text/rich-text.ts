@@ -79,10 +79,12 @@ export function slice({ text, spans }: RichText, from: number, to: number = text
   };
 }
 
-const graphemes = new Intl.Segmenter();
+/** Made at its first use, since loading its data would slow the start of every command. */
+let graphemes: Intl.Segmenter | undefined;
 
 /** The last place at or before `index` that is between two characters, as a reader counts them. */
 export function characterBoundary(text: string, index: number): number {
+  graphemes ??= new Intl.Segmenter();
   // The segmenter copies its input, and what follows the next code point has no bearing.
   const start = graphemes.segment(text.slice(0, index + 2)).containing(index)?.index ?? text.length;
   if (start > 0) return start;
