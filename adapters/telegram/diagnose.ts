@@ -22,8 +22,9 @@ export function isMember(member: ChatMember): boolean {
 
 export async function describeChat(api: Api, { id, topic }: Place, signal: AbortSignal): Promise<{ title?: string }> {
   const chat = await api.getChat({ chat_id: id }, signal);
-  if (chat.type === 'private')
+  if (chat.type === 'private') {
     return { title: [chat.first_name, chat.last_name].filter(Boolean).join(' ') || undefined };
+  }
   await membershipOf(api, await api.getMe(signal), chat, signal);
   if (topic && !chat.is_forum) throw new Failure('paused', `the group has no topics. Write ${id} without /${topic}.`);
   return { title: topic ? `${chat.title} / topic ${topic}` : chat.title };

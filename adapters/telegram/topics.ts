@@ -50,8 +50,9 @@ export class Topics {
 
   /** Telegram tells the bot of the topics that it opens itself. That finds one whose answer was lost. */
   async noteOpened({ chat, message_id: topic, forum_topic_created: created }: Message): Promise<void> {
-    if (created)
+    if (created) {
       await this.context.state.set(`topic-opened:${chat.id}`, { topic, name: created.name }, CREATION_KEPT_MS);
+    }
   }
 
   create(chat: string, wanted: string, { key, uncertain, signal }: Attempt): Promise<string> {

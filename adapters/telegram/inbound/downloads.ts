@@ -72,8 +72,9 @@ export class Downloads {
       if (isFailure(error)) throw error;
       // Only the code is told, because the path holds the token.
       const code = errorCode(error);
-      if (!['ENOENT', 'EACCES', 'ENOTDIR', 'ELOOP'].includes(code))
+      if (!['ENOENT', 'EACCES', 'ENOTDIR', 'ELOOP'].includes(code)) {
         throw new Failure('retry', `${UNREADABLE} (${code})`);
+      }
       throw this.misconfigured(`named a file that the bridge cannot read (${code})`);
     }
   }

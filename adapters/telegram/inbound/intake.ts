@@ -59,8 +59,9 @@ export class Intake {
     for (const update of updates) arrivals.push(...(await this.read(update)));
     const { ready, held } = collect(this.position.held, arrivals, Date.now());
     const last = updates.at(-1);
-    if (last || ready.length > 0)
+    if (last || ready.length > 0) {
       await this.commit(ready, { mark: last ? this.markOf(last) : this.position.mark, held });
+    }
   }
 
   private async oneByOne(updates: Update[], triesOfFirst: number): Promise<void> {

@@ -59,8 +59,9 @@ export class Reader {
 
     const content = { ...(await this.locate(message)), ...this.contentIn(message) };
     const item = { album: message.media_group_id, captioned: Boolean(message.caption) };
-    if (edited)
+    if (edited) {
       return [{ event: { kind: 'edit', ...content, editedAt: timeOf(message.edit_date), allFiles: true }, ...item }];
+    }
     const event: MessageEvent = { kind: 'message', ...content };
     if (message.chat.type === 'private') event.direct = true;
     if (message.forward_origin || message.via_bot) event.forwarded = true;
@@ -137,8 +138,9 @@ export class Reader {
     if (message.from?.id === this.me.id) await topics.noteOpened(message);
 
     const joined = message.group_chat_created || message.new_chat_members?.some((user) => user.id === this.me.id);
-    if (!(joined || message.new_chat_title || message.forum_topic_created || message.forum_topic_edited?.name))
+    if (!(joined || message.new_chat_title || message.forum_topic_created || message.forum_topic_edited?.name)) {
       return [];
+    }
     const { chat, title, thread } = await this.locate(message);
     return thread ? [] : [{ event: { kind: 'info', chat, title, joined: joined || undefined } }];
   }

@@ -29,8 +29,9 @@ function reach(fake, { chat_id }, access) {
     refuse('group chat was upgraded to a supergroup chat', { migrate_to_chat_id: upgradedTo });
   }
   if (upgradedTo || (access === 'read' && (type === 'group' || type === 'private'))) return chat;
-  if (status === 'kicked')
+  if (status === 'kicked') {
     forbid(type === 'private' ? 'bot was blocked by the user' : `bot was kicked from the ${type} chat`);
+  }
   if (status === 'left') forbid(`bot is not a member of the ${type} chat`);
   return chat;
 }
@@ -45,8 +46,9 @@ function send(fake, params, contents) {
   const parent = reply && chat.messages.get(reply.message_id);
   if (reply && !parent && !reply.allow_sending_without_reply) refuse('message to be replied not found');
   if (topic === 1 || (topic && chat.topics?.includes(topic) === false)) refuse('message thread not found');
-  if (chat.type === 'channel' && chat.status !== 'administrator')
+  if (chat.type === 'channel' && chat.status !== 'administrator') {
     refuse('need administrator rights in the channel chat');
+  }
   for (const [kind, [right, name]] of Object.entries(RIGHTS)) {
     const isUsed = contents.some((content) => kind in content);
     if (isUsed && lacks(chat, right)) refuse(`not enough rights to send ${name} to the chat`);

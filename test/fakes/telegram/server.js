@@ -41,8 +41,9 @@ async function serve(fake, { url, headers, socket }, body, response) {
 }
 
 function act(fake, { method, params }, response) {
-  if (method === 'download' && !fake.selfHosted && fake.files.get(params.file_id))
+  if (method === 'download' && !fake.selfHosted && fake.files.get(params.file_id)) {
     return fake.files.get(params.file_id);
+  }
   if (!Object.hasOwn(METHODS, method)) throw new ApiError(404, 'Not Found');
   if (fake.strict) checkRequest(method, params);
   return METHODS[method](fake, params, response);
