@@ -89,7 +89,9 @@ export async function openSocket(options: SocketOptions): Promise<Socket> {
 }
 
 /** An undici `Agent` that connects by `openSocket`. Close it when the adapter stops. */
-export function createDispatcher(options: ConnectOptions & Omit<Undici.Agent.Options, 'connect'> = {}): Undici.Agent {
+export function createDispatcher(
+  options: ConnectOptions & Omit<Undici.Agent.Options, 'connect' | 'tls'> = {},
+): Undici.Agent {
   const { proxy, lookup, tls, connectTimeoutMs, ...rest } = options;
   // Loaded here, so that importing this module stays cheap.
   const { Agent } = createRequire(import.meta.url)('undici') as typeof Undici;
