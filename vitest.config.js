@@ -6,6 +6,7 @@ const source = (path) => fileURLToPath(new URL(path, import.meta.url));
 export default defineConfig({
   resolve: {
     alias: {
+      'saltbridge/adapter/testing': source('src/contract/testing.ts'),
       'saltbridge/adapter': source('src/contract/public.ts'),
       'saltbridge/protocol': source('src/protocol/public.ts'),
     },

@@ -9,7 +9,7 @@ import { UserError } from '../../config/user-error.js';
 import { checkProxy } from '../../contract/proxy.js';
 import type { AdapterPlugin } from '../../contract/adapter.js';
 
-export const BUILT_IN_ADAPTERS = ['discord', 'matrix', 'telegram', 'webhook'];
+export const BUILT_IN_ADAPTERS = ['discord', 'irc', 'matrix', 'telegram', 'webhook'];
 
 export interface ConfiguredAdapter {
   name: string;
