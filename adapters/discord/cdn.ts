@@ -1,19 +1,23 @@
 import type { Readable } from 'node:stream';
-import { StickerFormatType, type APIAttachment, type APIMessage, type APIStickerItem, type APIUser } from 'discord.js';
+import { StickerFormatType, type APIStickerItem, type APIUser } from 'discord.js';
 import { Failure, networkFailure, type Attachment } from 'saltbridge/adapter';
 import { request } from 'undici';
 import type { Api } from './api.js';
+import { isPassing } from './errors.js';
 
 /** An attachment's `ref`. Stickers have no `source`, since their addresses last. */
 export interface FileRef {
   url: string;
-  source?: { channel: string; message: string; attachment: string };
+  source?: { channel: string; message: string };
 }
 
 const DISCORD_API = /^((canary|ptb)\.)?discord(app)?\.com$/;
+/** Where Discord keeps its copies of pictures from other sites. */
+const IMAGE_PROXY = /^https:\/\/images-ext-\d+\.discordapp\.net$/;
 
 /** Discord's file hosts. Another API server stands in for them, and then they are never contacted. */
 export class Cdn {
+  private readonly real: boolean;
   private readonly files: string;
   private readonly media: string;
 
@@ -22,13 +26,15 @@ export class Cdn {
     apiUrl: string,
   ) {
     const { hostname, origin } = new URL(apiUrl);
-    const real = DISCORD_API.test(hostname);
-    this.files = real ? 'https://cdn.discordapp.com' : origin;
-    this.media = real ? 'https://media.discordapp.net' : origin;
+    this.real = DISCORD_API.test(hostname);
+    this.files = this.real ? 'https://cdn.discordapp.com' : origin;
+    this.media = this.real ? 'https://media.discordapp.net' : origin;
   }
 
   allows(url: string): boolean {
-    return URL.canParse(url) && [this.files, this.media].includes(new URL(url).origin);
+    if (!URL.canParse(url)) return false;
+    const { origin } = new URL(url);
+    return origin === this.files || origin === this.media || (this.real && IMAGE_PROXY.test(origin));
   }
 
   avatar({ id, avatar }: APIUser): string | undefined {
@@ -44,8 +50,8 @@ export class Cdn {
     const first = await this.fetch(url, signal);
     if (first) return first;
     // Addresses expire, and the message always has fresh ones.
-    const fresh = source && (await this.findAgain(source, signal));
-    const second = fresh && (await this.fetch(fresh.url, signal));
+    const fresh = source && (await this.freshAddress(url, source, signal));
+    const second = fresh && (await this.fetch(fresh, signal));
     if (second) return second;
     throw new Failure('refused', 'the file is no longer on Discord');
   }
@@ -64,14 +70,29 @@ export class Cdn {
     return undefined;
   }
 
-  private async findAgain(
-    source: NonNullable<FileRef['source']>,
+  private async freshAddress(
+    url: string,
+    { channel, message }: NonNullable<FileRef['source']>,
     signal: AbortSignal,
-  ): Promise<APIAttachment | undefined> {
-    const route = `/channels/${source.channel}/messages/${source.message}` as const;
-    const message = await this.api.call<APIMessage>('GET', route, { signal });
-    return [message, ...(message.message_snapshots ?? []).map((snapshot) => snapshot.message)]
-      .flatMap(({ attachments }) => attachments)
-      .find(({ id }) => id === source.attachment);
+  ): Promise<string | undefined> {
+    try {
+      const data = await this.api.call('GET', `/channels/${channel}/messages/${message}`, { signal });
+      return addressesIn(data).find((candidate) => unsigned(candidate) === unsigned(url));
+    } catch (error) {
+      if (isPassing(error)) throw error;
+      return undefined;
+    }
   }
+}
+
+/** The part of a file's address that never changes. */
+export function unsigned(url: string): string {
+  return url.split('?', 1)[0] ?? url;
+}
+
+/** Files can be attached, forwarded, or part of an embed or a component. */
+function addressesIn(data: unknown): string[] {
+  return Object.entries(typeof data === 'object' ? (data ?? {}) : {}).flatMap(([key, value]) =>
+    typeof value === 'string' && key.endsWith('url') ? [value] : addressesIn(value),
+  );
 }

@@ -5,13 +5,17 @@ import type { Api } from './api.js';
 
 export interface Channel {
   id: string;
+  type: ChannelType;
+  name?: string;
   /** Absent in a DM. */
   guild?: string;
   /** The channel that has the webhooks and permissions: a thread's parent, or else the channel itself. */
   home: string;
 }
 
-const THREADS = [ChannelType.PublicThread, ChannelType.PrivateThread, ChannelType.AnnouncementThread];
+const PUBLIC_THREADS = [ChannelType.PublicThread, ChannelType.AnnouncementThread];
+const THREADS = [...PUBLIC_THREADS, ChannelType.PrivateThread];
+const FORUMS = [ChannelType.GuildForum, ChannelType.GuildMedia];
 
 export function directChat(user: string): string {
   return `@${user}`;
@@ -21,12 +25,29 @@ export function isDirect(chat: string): boolean {
   return chat.startsWith('@');
 }
 
-export function toChannel(data: APIChannel): Channel {
-  const { guild_id: guild, parent_id: parent } = data as { guild_id?: string; parent_id?: string | null };
-  return { id: data.id, guild, home: THREADS.includes(data.type) && parent ? parent : data.id };
+export function isForum({ type }: Channel): boolean {
+  return FORUMS.includes(type);
 }
 
-/** Which channel a chat id stands for. None of this ever changes on Discord. */
+export function hasThreads(channel: Channel): boolean {
+  return isForum(channel) || channel.type === ChannelType.GuildText || channel.type === ChannelType.GuildAnnouncement;
+}
+
+export function isPublicThread({ type }: Channel): boolean {
+  return PUBLIC_THREADS.includes(type);
+}
+
+export function titleOf({ id, name, guild, home }: Channel): string | undefined {
+  return name && guild && id === home ? `#${name}` : name;
+}
+
+export function toChannel(data: APIChannel): Channel {
+  const { id, type, name } = data;
+  const { guild_id: guild, parent_id: parent } = data as { guild_id?: string; parent_id?: string | null };
+  return { id, type, name: name ?? undefined, guild, home: THREADS.includes(type) && parent ? parent : id };
+}
+
+/** Which channel a chat id stands for. Only a channel's name ever changes. */
 export class Channels {
   private readonly byChat = new LRUCache<string, Channel>({ max: 10_000 });
   private readonly directChats = new LRUCache<string, string>({ max: 10_000 });
@@ -44,9 +65,26 @@ export class Channels {
     const known = this.known(chat);
     if (known) return known;
     if (isDirect(chat)) return this.noteDirect(chat, await this.openDirect(chat));
-    const channel = toChannel(await this.api.call<APIChannel>('GET', `/channels/${chat}`));
-    this.byChat.set(chat, channel);
+    return this.fetch(chat);
+  }
+
+  /** Asks Discord, so the name is fresh, and the bot is known to see the channel. */
+  async fetch(id: string, signal?: AbortSignal): Promise<Channel> {
+    return this.note(toChannel(await this.api.call<APIChannel>('GET', `/channels/${id}`, { signal })));
+  }
+
+  note(channel: Channel): Channel {
+    this.byChat.set(channel.id, channel);
     return channel;
+  }
+
+  /** A forum takes no messages of its own, so one of its posts stands for it once the bridge has needed that. */
+  mainPostOf(forum: string): Promise<string | undefined> {
+    return this.context.state.get<string>(`main-post:${forum}`);
+  }
+
+  setMainPost(forum: string, post: string | undefined): Promise<void> {
+    return this.context.state.set(`main-post:${forum}`, post);
   }
 
   async idOf(chat: string): Promise<string> {
@@ -54,7 +92,7 @@ export class Channels {
   }
 
   noteDirect(chat: string, id: string): Channel {
-    const channel = { id, home: id };
+    const channel = { id, type: ChannelType.DM, home: id };
     this.byChat.set(chat, channel);
     this.directChats.set(id, chat);
     return channel;

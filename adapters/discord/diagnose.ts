@@ -1,27 +1,22 @@
 import {
   ApplicationFlags,
   ChannelType,
+  PermissionFlagsBits,
+  RESTJSONErrorCodes as Code,
   type APIApplication,
   type APIChannel,
-  type APIGuild,
-  type APIGuildMember,
-  type APITextChannel,
 } from 'discord.js';
-import type { Finding, Settings } from 'saltbridge/adapter';
-import { Api } from './api.js';
-import { isDirect, toChannel } from './channels.js';
-import { NO_CONTENT_INTENT, toFailure } from './errors.js';
-import { inviteLink, NEEDS, permissionsIn } from './permissions.js';
-import { persist } from './retry.js';
-import type { settings } from './settings.js';
+import type { Finding } from 'saltbridge/adapter';
+import { Api, type Settings } from './api.js';
+import { isDirect, isForum, toChannel } from './channels.js';
+import { NEEDS_2FA, NO_CONTENT_INTENT, rejectedWith, toFailure } from './errors.js';
+import { fetchPermissions, inviteLink, NEEDS, type Get } from './permissions.js';
+import { retry } from './retry.js';
 
 const CONTENT_INTENT = ApplicationFlags.GatewayMessageContent | ApplicationFlags.GatewayMessageContentLimited;
-const WITHOUT_MESSAGES = [ChannelType.GuildCategory, ChannelType.GuildForum, ChannelType.GuildMedia];
 
-type Get = <T>(route: `/${string}`) => Promise<T>;
-
-export async function diagnose({ token, apiUrl }: Settings<typeof settings>, chats: string[]): Promise<Finding[]> {
-  const api = new Api(token, apiUrl);
+export async function diagnose(settings: Settings, chats: string[]): Promise<Finding[]> {
+  const api = new Api(settings);
   const get = remembering(api);
   try {
     const bot = await api.self();
@@ -48,7 +43,7 @@ function remembering(api: Api): Get {
     if (!answers.has(route)) {
       answers.set(
         route,
-        persist(() => api.call('GET', route), AbortSignal.timeout(20_000), isBrief),
+        retry(() => api.call('GET', route), AbortSignal.timeout(20_000), isBrief),
       );
     }
     return answers.get(route) as Promise<T>;
@@ -71,26 +66,36 @@ function checkApplication({ id, flags, interactions_endpoint_url: endpoint }: AP
 }
 
 async function checkChannel(get: Get, chat: string, bot: string): Promise<Finding[]> {
-  const data = await get<APIChannel>(`/channels/${chat}`);
-  const { guild, home } = toChannel(data);
-  const place = `Channel ${chat} (#${data.name})`;
-  if (!guild || WITHOUT_MESSAGES.includes(data.type)) {
-    const fix = 'Link a text channel, a thread or one post of a forum. For a DM, use @ and the id of the user.';
+  const channel = toChannel(await get<APIChannel>(`/channels/${chat}`));
+  const { guild, home } = channel;
+  const place = `Channel ${chat} (#${channel.name})`;
+  if (!guild || channel.type === ChannelType.GuildCategory) {
+    const fix = 'Link a text channel, a thread or a forum. For a DM, use @ and the id of the user.';
     return [{ level: 'failure', text: `${place} cannot be bridged`, fix }];
   }
-  const granted = permissionsIn(
-    await get<APIGuild>(`/guilds/${guild}`),
-    await get<APIGuildMember>(`/guilds/${guild}/members/${bot}`),
-    (await get<APITextChannel>(`/channels/${home}`)).permission_overwrites ?? [],
-  );
+  const granted = await fetchPermissions(get, bot, guild, home);
   const kind = home === chat ? 'channel' : 'thread';
-  const missing = NEEDS.filter(({ bit, only = kind }) => only === kind && !(granted & bit));
-  if (missing.length === 0) return [{ level: 'ok', text: `${place}: the bot has every permission it needs` }];
-  return missing.map(({ name, otherwise }) => ({
+  const missing = NEEDS.filter(({ bit, only = kind }) => (only === kind || isForum(channel)) && !(granted & bit));
+  const findings: Finding[] = missing.map(({ name, otherwise }) => ({
     level: otherwise ? 'warning' : 'failure',
     text: `${place}: the bot lacks ${name}${otherwise ? `, so ${otherwise}` : ''}`,
     fix: `Allow the bot's role ${name}, under Edit Channel > Permissions.`,
   }));
+  if (granted & PermissionFlagsBits.ManageWebhooks && (await lacks2fa(get, home))) {
+    findings.push({
+      ...failure(`${place}: posts appear under the bot's name, because ${NEEDS_2FA}`),
+      level: 'warning',
+    });
+  }
+  return findings.length > 0 ? findings : [{ level: 'ok', text: `${place}: the bot has every permission it needs` }];
+}
+
+/** No permission shows this. Only using one does. */
+function lacks2fa(get: Get, channel: string): Promise<boolean> {
+  return get(`/channels/${channel}/webhooks`).then(
+    () => false,
+    (error: unknown) => rejectedWith(error, Code.TwoFactorAuthenticationIsRequired),
+  );
 }
 
 function failed(error: unknown, prefix = ''): Finding {

@@ -5,7 +5,7 @@ const FIRST_DELAY_MS = 200;
 const LONGEST_DELAY_MS = 5000;
 
 /** Repeats `work`, with backoff, until it succeeds. Rejects once `signal` aborts, or with an error not worth it. */
-export async function persist<T>(
+export async function retry<T>(
   work: () => Promise<T>,
   signal: AbortSignal,
   worthRepeating: (error: unknown) => boolean = () => true,
@@ -17,7 +17,7 @@ export async function persist<T>(
     } catch (error) {
       if (!worthRepeating(error)) throw error;
       const asked = isFailure(error) ? error.retryAfterMs : undefined;
-      await sleep(asked ?? delay * (0.5 + Math.random() / 2), undefined, { ref: false });
+      await sleep(asked ?? delay * (0.5 + Math.random() / 2), undefined, { signal, ref: false });
     }
   }
 }

@@ -1,16 +1,29 @@
 import {
   ApplicationCommandOptionType,
+  ApplicationCommandType,
   InteractionResponseType,
+  InteractionType,
   MessageFlags,
   RESTJSONErrorCodes as Code,
+  type APIChannel,
   type APIChatInputApplicationCommandInteraction,
+  type APIInteraction,
   type APIMessage,
 } from 'discord.js';
-import { plain, truncate, type Attempt, type Copy, type MessageEvent, type Post } from 'saltbridge/adapter';
-import { directChat } from './channels.js';
+import {
+  Failure,
+  isFailure,
+  plain,
+  truncate,
+  type Attempt,
+  type Copy,
+  type MessageEvent,
+  type Post,
+} from 'saltbridge/adapter';
+import { directChat, titleOf, toChannel } from './channels.js';
 import { botContent, NO_MENTIONS } from './outbound/compose.js';
 import { rejectedWith } from './errors.js';
-import { nameOf } from './inbound/read-message.js';
+import { nameOf } from './inbound/members.js';
 import type { Sender } from './outbound/sender.js';
 import type { Services } from './services.js';
 import { isGone, webhookRoute } from './webhooks.js';
@@ -41,6 +54,13 @@ export async function registerCommands({ api, context }: Services, application: 
   await context.state.set(key, JSON.stringify(body));
 }
 
+export function isSlashCommand(interaction: APIInteraction): interaction is APIChatInputApplicationCommandInteraction {
+  return (
+    interaction.type === InteractionType.ApplicationCommand &&
+    interaction.data.type === ApplicationCommandType.ChatInput
+  );
+}
+
 /** Tells Discord that an answer will follow, for the caller's eyes only. */
 export async function defer(
   { api }: Services,
@@ -62,6 +82,9 @@ export function readCommand(interaction: APIChatInputApplicationCommandInteracti
   return {
     kind: 'message',
     chat: guild ? (interaction.channel?.id ?? interaction.channel_id) : directChat(user.id),
+    title: guild
+      ? interaction.channel && titleOf(toChannel({ ...interaction.channel, guild_id: guild } as APIChannel))
+      : nameOf(user),
     id,
     sender: { id: user.id, name: nameOf(user, member) },
     time: Date.now(),
@@ -81,7 +104,17 @@ export async function answer(services: Services, sender: Sender, post: Post, att
     if (!isGone(error) && !rejectedWith(error, Code.UnknownMessage, Code.UnknownInteraction, TOO_MANY_FOLLOW_UPS)) {
       throw error;
     }
-    return sender.send({ ...post, chat: directChat(interaction.user), replyTo: undefined }, attempt);
+    return answerDirectly(sender, interaction, post, attempt);
+  }
+}
+
+async function answerDirectly(sender: Sender, { user }: Interaction, post: Post, attempt: Attempt): Promise<Copy> {
+  try {
+    const direct = { ...post, chat: directChat(user), thread: undefined, replyTo: undefined };
+    return await sender.send(direct, { ...attempt, lastId: undefined });
+  } catch (error) {
+    // One caller's closed DMs must not hold up the answers to others.
+    throw isFailure(error) && error.outcome === 'paused' ? new Failure('refused', error.message) : error;
   }
 }
 

@@ -3,7 +3,7 @@ import { LRUCache } from 'lru-cache';
 import type { AdapterContext } from 'saltbridge/adapter';
 import type { Api } from './api.js';
 import type { Channel } from './channels.js';
-import { rejectedWith } from './errors.js';
+import { NEEDS_2FA, rejectedWith } from './errors.js';
 
 export interface Webhook {
   id: string;
@@ -12,6 +12,7 @@ export interface Webhook {
 
 const NOT_PERMITTED = [
   Code.MissingPermissions,
+  Code.TwoFactorAuthenticationIsRequired,
   Code.MaximumNumberOfWebhooksReached,
   Code.MaximumNumberOfWebhooksPerGuildReached,
 ];
@@ -97,9 +98,11 @@ export class Webhooks {
     } catch (error) {
       if (!rejectedWith(error, ...NOT_PERMITTED)) throw error;
       this.denied.set(channel, true);
+      const fix = rejectedWith(error, Code.TwoFactorAuthenticationIsRequired)
+        ? `That is because ${NEEDS_2FA}`
+        : "To show senders' names and avatars, allow it Manage Webhooks there, and keep the channel under 15 webhooks.";
       this.context.warn(
-        `The bot cannot make a webhook in Discord channel ${channel}, so it posts under its own name. ` +
-          "To show senders' names and avatars, allow it Manage Webhooks there, and keep the channel under 15 webhooks.",
+        `The bot cannot make a webhook in Discord channel ${channel}, so it posts under its own name. ${fix}`,
       );
       return undefined;
     }

@@ -2,6 +2,7 @@
 // the APIs, which are too large to keep here:
 //   node test/fakes/compare.js discord-openapi.json telegram-bot-api.json
 import { readFileSync } from 'node:fs';
+import { CONTENT_FIELDS } from './discord/content-fields.js';
 import { ROUTES } from './discord/routes.js';
 import { BODIES } from './discord/rules.js';
 import { FIELDS as TELEGRAM_FIELDS } from './telegram/fields.js';
@@ -50,6 +51,9 @@ function compareDiscordBodies() {
     ['botPost', schemas.MessageCreateRequest],
     ['webhookPost', schemas.IncomingWebhookRequestPartial],
     ['webhook', discord.paths['/channels/{channel_id}/webhooks'].post.requestBody.content['application/json'].schema],
+    ['thread', schemas.CreateTextThreadWithoutMessageRequest],
+    ['forumPost', schemas.CreateForumThreadRequest],
+    ['threadChange', schemas.UpdateThreadRequestPartial],
     ['direct', schemas.CreatePrivateChannelRequest],
   ];
   for (const [kind, { properties, required = [] }] of bodies) {
@@ -83,6 +87,7 @@ compareTelegram();
 compareContent('Telegram', TELEGRAM_FIELDS, (type) => telegram.types[type]?.fields.map(({ name }) => name) ?? []);
 compareDiscordRoutes();
 compareDiscordBodies();
+compareContent('Discord', CONTENT_FIELDS, (type) => Object.keys(discord.components.schemas[type]?.properties ?? {}));
 const wrong = results.filter(({ holds }) => !holds);
 for (const { claim } of wrong) console.log(`Not so: ${claim}`);
 console.log(`${results.length - wrong.length} passed, ${wrong.length} failed`);

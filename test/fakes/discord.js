@@ -14,10 +14,11 @@ export { PERMISSIONS } from './discord/world.js';
  * - `strict`: check request bodies.
  * - `record`: keep `requests` and the chats' histories.
  * - `delayMs`: how long each answer takes.
+ * - `needs2fa`: the server requires 2FA for moderation, and the bot's owner has none.
  * - `onPost(message)`: called for each message that the bridge posts.
  * - `fault(request)`: may return, or resolve to, `'drop'` (reset the connection before acting), `'lose'` (act, then
- *   reset it), `{ status: 429, retryAfter: seconds, global, bodyOnly }`, or `{ status, code }`, with `acted: true`
- *   to act first. A request is `{ method, path, query, body, files, action, chat, at }`, and later has its `status`.
+ *   reset it), `{ status: 429, retryAfter: seconds, global, bodyOnly }`, or any `{ status, code, errors }`, with
+ *   `acted: true` to act first, or `{ status, body }` for an answer of any form. A request is `{ method, path, query, body, files, action, chat, at }`, and later has its `status`.
  *   `action` is 'post' for every new message; the other names are in discord/routes.js.
  */
 export async function startDiscord(options = {}) {
@@ -59,6 +60,11 @@ class FakeDiscord extends World {
     this.setReaction(message, typeof emoji === 'string' ? { id: null, name: emoji } : emoji, user, added);
   }
 
+  /** A moderator changes what the bot may do in a channel, and Discord announces it. */
+  deny(chat, ...permissions) {
+    this.changeChannel(chat, { denied: permissions });
+  }
+
   /** A chat's current messages, oldest first. */
   messages(chat) {
     return this.channel(chat).history.filter((message) => this.byId.has(message.id));
@@ -86,7 +92,7 @@ class FakeDiscord extends World {
       version: 1,
       token: interaction.token,
       application_id: this.applicationId,
-      channel: { id: channel.id, type: channel.type },
+      channel: { id: channel.id, type: channel.type, name: channel.name, parent_id: channel.parent_id },
       data: { id, type: 1, name, options: args ? [{ type: 3, name: 'args', value: args }] : undefined },
       ...(channel.guild_id ? { member: { ...this.memberOf(user), user, permissions: '0' } } : { user }),
       app_permissions: '0',
@@ -109,6 +115,7 @@ class FakeDiscord extends World {
 
   close() {
     this.server.close();
+    this.gateway.resumeHost?.close();
     this.dropConnections();
   }
 }

@@ -1,52 +1,154 @@
-import type { APIGuildMember } from 'discord.js';
-import { LRUCache } from 'lru-cache';
-import { isFailure, RateLimiter } from 'saltbridge/adapter';
-import { isPassing, rateLimited } from '../errors.js';
-import { pageAfter } from '../history.js';
-import { persist } from '../retry.js';
-import type { Message } from './read-message.js';
+import { RESTJSONErrorCodes as Code } from 'discord.js';
+import { Failure, RateLimiter } from 'saltbridge/adapter';
+import { hasThreads, isForum, isPublicThread, toChannel, type Channel } from '../channels.js';
+import { isPassing, rejectedWith } from '../errors.js';
+import { archivedSince, isLater, laterOf, pageAfter } from '../history.js';
+import { retry } from '../retry.js';
 import type { Services } from '../services.js';
+import { chatPosition, threadsPosition, type Positions } from './positions.js';
+import type { Received } from './read-message.js';
+import type { SeenChannel, Servers } from './servers.js';
 
-const isBriefWait = (error: unknown): boolean => isFailure(error) && (error.retryAfterMs ?? Infinity) <= 2000;
+/** Half of what Discord allows the bot in all. */
+const REQUESTS_PER_SECOND = 25;
+/** How long an outage of the API may hold up a chat's live messages. */
+const PATIENCE_MS = 60_000;
+/** A message this young may yet be replaced, like a live one. */
+const RECENT_MS = 10_000;
 
-/** Reads what chats have missed, in the form that the gateway would have given it. */
-export class Backlog {
-  /** Hundreds of chats catching up at once would run into enough 429s to get this address banned. */
-  private readonly requests = new RateLimiter(25, 25);
-  private readonly members = new LRUCache<string, { nick?: string | null }>({ max: 5000, ttl: 600_000 });
+const NO_HISTORY = 'the bot lacks Read Message History there. Allow it that, and what it has missed will follow.';
+
+export interface CatchUpHost {
+  readonly signal: AbortSignal;
+  /** Whether live events are waiting for the chat to catch up. */
+  isWaiting(chat: string): boolean;
+  commit(messages: Received[], positions: Record<string, string>): Promise<void>;
+  setAside(chat: string, cause: string, item: unknown): void;
+}
+
+/** Reads what chats have missed from Discord's history: only where there is something new, and first where people speak. */
+export class CatchUp {
+  private readonly requests = new RateLimiter(REQUESTS_PER_SECOND, REQUESTS_PER_SECOND);
+  private readonly line: { chat: string; go: () => void }[] = [];
+  private timer?: NodeJS.Timeout;
 
   constructor(
     private readonly services: Services,
-    private readonly signal: AbortSignal,
+    private readonly servers: Servers,
+    private readonly positions: Positions,
+    private readonly host: CatchUpHost,
   ) {}
 
-  /** Outlasts outages, and rejects when the bot may not read the chat. */
-  async page(chat: string, after: string): Promise<Message[]> {
+  /** Rejects when some of it cannot be read. With `surely`, it does not go by what the gateway last said. */
+  async run(chat: string, surely: boolean): Promise<void> {
+    const { channels, context } = this.services;
+    const known = this.servers.channel(chat);
+    const forum = known !== undefined && isForum(known);
+    const mainPost = forum ? await retry(() => channels.mainPostOf(chat), this.host.signal) : undefined;
+    if (mainPost || !forum) await this.readChat(chat, mainPost, surely);
+    if (known && hasThreads(known) && context.hearsThreads(chat)) await this.readThreads(chat, mainPost, surely);
+  }
+
+  private async readChat(chat: string, mainPost: string | undefined, surely: boolean): Promise<void> {
+    const key = chatPosition(chat);
+    const after = await this.positions.get(key);
+    const seen = this.servers.channel(mainPost ?? chat);
+    if (!after || !(surely || hasNews(seen, after) || this.servers.mayRead(chat) === false)) return;
+    const reached = await this.readAfter(chat, mainPost, after, undefined, key).catch((error: unknown) => {
+      // A main post that was deleted is replaced when it is next needed.
+      if (mainPost && rejectedWith(error, Code.UnknownChannel)) return after;
+      throw error;
+    });
+    // The newest message has been deleted, and need not be looked for at every start.
+    if (seen?.latest && isLater(seen.latest, reached)) await this.host.commit([], { [key]: seen.latest });
+  }
+
+  private async readThreads(chat: string, mainPost: string | undefined, surely: boolean): Promise<void> {
+    const { api, context } = this.services;
+    const key = threadsPosition(chat);
+    const after = await this.positions.get(key);
+    if (!after) return;
+    const read = async (threads: SeenChannel[]): Promise<void> => {
+      for (const thread of threads) {
+        if (!isPublicThread(thread) || thread.id === mainPost || context.chats().has(thread.id)) continue;
+        if (!surely && !hasNews(thread, after)) continue;
+        const from = laterOf(after, (await this.positions.get(chatPosition(thread.id))) ?? after);
+        await this.readAfter(chat, thread.id, from, thread).catch((error: unknown) => {
+          if (!rejectedWith(error, Code.UnknownChannel)) throw error;
+        });
+      }
+    };
+    const active = this.servers.threadsOf(chat);
+    await read(active);
+    const listed = await archivedSince(api, chat, after, (request) => this.ask(chat, request)).catch(
+      (error: unknown) => {
+        throw this.servers.hidesHistory(chat) ? new Failure('paused', NO_HISTORY) : error;
+      },
+    );
+    const archived = listed.map((thread) => ({ ...toChannel(thread), latest: thread.last_message_id }));
+    await read(archived);
+    // No further than the lists had come: a later message may be in a thread that was read before it was written.
+    const reached = [...active, ...archived].reduce((id, { latest }) => laterOf(id, latest ?? id), after);
+    if (reached !== after) await this.host.commit([], { [key]: reached });
+  }
+
+  /** Resolves to the last id that was read. The position `key` moves with each page. */
+  private async readAfter(
+    chat: string,
+    channel: string | undefined,
+    after: string,
+    thread?: Channel,
+    key?: string,
+  ): Promise<string> {
     const { api, channels } = this.services;
-    const read = async (): Promise<Message[]> => pageAfter(api, await channels.idOf(chat), after);
-    const page = await this.paced(read, isPassing);
-    for (const message of page) if (!message.author.bot) message.member = await this.member(chat, message.author.id);
-    return page;
+    for (let reached = after; ;) {
+      const page = await this.ask(chat, async () => pageAfter(api, channel ?? (await channels.idOf(chat)), reached));
+      const { messages, unreadable, next } = page;
+      for (const item of unreadable)
+        this.host.setAside(chat, "Discord's history holds something that is no message", item);
+      if (messages.length === 0 && unreadable.length > 0)
+        throw new Failure('unexplained', 'its history cannot be read.');
+      if (messages.length === 0 && this.servers.hidesHistory(chat)) throw new Failure('paused', NO_HISTORY);
+      const guild = this.servers.channel(chat)?.guild;
+      const received = messages.map((message) => {
+        const at = Date.now() - Date.parse(message.timestamp) < RECENT_MS ? performance.now() : -Infinity;
+        return { chat, guild, thread, message, at, fromHistory: true };
+      });
+      reached = messages.at(-1)?.id ?? reached;
+      if (received.length > 0) await this.host.commit(received, key ? { [key]: reached } : {});
+      if (!next) return reached;
+    }
   }
 
-  /** The history leaves nicknames out. They are worth asking for, but not worth waiting for. */
-  private async member(chat: string, user: string): Promise<Message['member']> {
-    const key = `${chat} ${user}`;
-    const member =
-      this.members.get(key) ?? (await this.paced(() => this.askFor(chat, user), isBriefWait).catch(() => ({})));
-    this.members.set(key, member, { noUpdateTTL: true });
-    return member;
+  /** Makes a request in its turn, and outlasts a short outage. */
+  private ask<T>(chat: string, request: () => Promise<T>): Promise<T> {
+    let failingSince: number | undefined;
+    const inTurn = async (): Promise<T> => {
+      await new Promise<void>((go) => {
+        this.line.push({ chat, go });
+        this.admit();
+      });
+      return request();
+    };
+    const worthRepeating = (error: unknown): boolean =>
+      isPassing(error) && performance.now() - (failingSince ??= performance.now()) < PATIENCE_MS;
+    return retry(inTurn, this.host.signal, worthRepeating);
   }
 
-  private async askFor(chat: string, user: string): Promise<Partial<APIGuildMember>> {
-    const { api, channels } = this.services;
-    const { guild } = await channels.of(chat);
-    return guild ? api.call('GET', `/guilds/${guild}/members/${user}`) : {};
+  private admit(): void {
+    const { line, host } = this;
+    while (line.length > 0 && !host.signal.aborted && this.requests.allow()) {
+      const urgent = line.findIndex(({ chat }) => host.isWaiting(chat));
+      line.splice(Math.max(urgent, 0), 1)[0]?.go();
+    }
+    if (line.length === 0 || host.signal.aborted || this.timer) return;
+    this.timer = setTimeout(() => {
+      this.timer = undefined;
+      this.admit();
+    }, 1000 / REQUESTS_PER_SECOND).unref();
   }
+}
 
-  private paced<T>(work: () => Promise<T>, worthRepeating: (error: unknown) => boolean): Promise<T> {
-    const inTurn = (): Promise<T> =>
-      this.requests.allow() ? work() : Promise.reject(rateLimited(50 + Math.random() * 250, false));
-    return persist(inTurn, this.signal, worthRepeating);
-  }
+function hasNews(channel: SeenChannel | undefined, after: string): boolean {
+  return channel?.latest === undefined || (channel.latest !== null && isLater(channel.latest, after));
 }

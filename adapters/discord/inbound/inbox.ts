@@ -1,126 +1,154 @@
-import { errorCode, RateLimiter, type ChatEvent, type Failure, type Source } from 'saltbridge/adapter';
-import { Backlog } from './catch-up.js';
-import { isPassing } from '../errors.js';
-import { Feed, type Arrival, type FeedHost } from './queue.js';
-import { idAt, PAGE_SIZE } from '../history.js';
-import { persist } from '../retry.js';
-import type { Message } from './read-message.js';
+import { errorCode, isFailure, RateLimiter, type ChatEvent, type Source } from 'saltbridge/adapter';
+import { isForum } from '../channels.js';
+import { retry } from '../retry.js';
 import type { Services } from '../services.js';
+import { CatchUp, type CatchUpHost } from './catch-up.js';
+import { chatPosition, Positions, threadsPosition } from './positions.js';
+import { isMessage, Queue, type Arrival, type QueueHost } from './queue.js';
+import type { Received } from './read-message.js';
+import type { Reader } from './reader.js';
+import type { Servers } from './servers.js';
 
-const LINKED = 'linked';
-const positionKey = (chat: string): string => `last:${chat}`;
-
-/** Keeps a feed and a stored position for each linked chat, and one feed for all the others. */
-export class Inbox implements FeedHost {
+/** Keeps a queue for each linked chat and one for all the others, and stores what comes out of them. */
+export class Inbox implements QueueHost, CatchUpHost {
   online = false;
   held = 0;
-  private readonly feeds = new Map<string, Feed>();
-  private readonly unlinked = new Feed('unlinked', this);
+  readonly signal: AbortSignal;
+  private readonly queues = new Map<string, Queue>();
+  private readonly unlinked = new Queue(this);
+  private readonly positions: Positions;
+  private readonly history: CatchUp;
   private readonly warnings = new RateLimiter(1, 1 / 60);
-  private readonly backlog: Backlog;
-  private positionsSet = Promise.resolve();
+  private readonly deadLetters = new RateLimiter(100, 1);
 
   constructor(
     private readonly services: Services,
     private readonly source: Source,
-    private readonly read: (chat: string, message: Message) => Arrival,
+    private readonly servers: Servers,
+    private readonly reader: Reader,
   ) {
-    this.backlog = new Backlog(services, source.signal);
+    this.signal = source.signal;
+    this.positions = new Positions(services.context, source);
+    this.history = new CatchUp(services, servers, this.positions, this);
+  }
+
+  get linked(): string[] {
+    return [...this.queues.keys()];
   }
 
   isLinked(chat: string): boolean {
-    return this.feeds.has(chat);
+    return this.queues.has(chat);
   }
 
-  push(chat: string, arrival: Arrival): void {
-    const feed = this.feeds.get(chat);
-    if (feed) feed.push(arrival);
-    else this.pushUnordered(arrival.events, arrival.webhook);
+  isWaiting(chat: string): boolean {
+    return this.queues.get(chat)?.waiting ?? false;
+  }
+
+  push(arrival: Arrival): void {
+    (this.queues.get(arrival.chat) ?? this.unlinked).push(arrival);
   }
 
   /** For events that no history has, and that need not wait for it. */
-  pushUnordered(events: ChatEvent[], webhook?: string): void {
-    if (events.length > 0) this.unlinked.push({ events, webhook });
+  pushUnordered(event: ChatEvent): void {
+    this.unlinked.push(event);
   }
 
   /** Holds everything back until `resume`, and then reads what each chat has missed. */
   suspend(): void {
     this.online = false;
-    for (const feed of this.feeds.values()) feed.fallBehind();
+    for (const queue of this.queues.values()) queue.fallBehind('maybe');
   }
 
   resume(): void {
     this.online = true;
-    for (const feed of [this.unlinked, ...this.feeds.values()]) feed.wake();
+    for (const queue of [this.unlinked, ...this.queues.values()]) queue.wake();
   }
 
-  /** Reads what each chat may have said while the bot could not see it. */
-  recheck(): void {
-    for (const feed of this.feeds.values()) feed.recheck();
+  fallBehind(chat: string, how: 'maybe' | 'surely'): void {
+    this.queues.get(chat)?.fallBehind(how);
   }
 
-  /** Follows the chats that are in rooms now. */
-  relink(): void {
-    const chats = new Set(this.services.context.chats());
-    const start = idAt(Date.now());
-    this.positionsSet = this.positionsSet
-      .then(() => persist(() => this.setPositions(chats, start), this.source.signal))
-      .catch(() => {});
-    for (const chat of this.feeds.keys()) if (!chats.has(chat)) this.feeds.delete(chat);
+  /** Follows the chats that are in rooms now. Resolves when their positions are stored. */
+  relink(): Promise<void> {
+    const chats = this.services.context.chats();
+    const stored = this.positions.follow([...chats]);
+    for (const [chat, queue] of this.queues) if (!chats.has(chat) && this.queues.delete(chat)) queue.close();
     for (const chat of chats) {
-      if (this.feeds.has(chat)) continue;
-      const feed = new Feed(chat, this);
-      this.feeds.set(chat, feed);
-      feed.recheck();
+      if (this.queues.has(chat)) continue;
+      this.queues.set(chat, new Queue(this, chat));
+      this.fallBehind(chat, 'maybe');
     }
+    return stored;
   }
 
-  async store(chat: string, arrivals: Arrival[]): Promise<void> {
-    const position = arrivals.findLast((arrival) => arrival.position)?.position;
-    await persist(async () => {
-      const events: ChatEvent[] = [];
-      for (const arrival of arrivals) {
-        if (!arrival.webhook || !(await this.services.webhooks.isOwn(arrival.webhook))) events.push(...arrival.events);
-      }
-      await this.source.accept(events, position ? { [positionKey(chat)]: position } : undefined);
-    }, this.source.signal);
-  }
-
-  async catchUp(chat: string): Promise<boolean> {
+  async catchUp(chat: string, surely: boolean): Promise<boolean> {
     const { context } = this.services;
-    const { signal } = this.source;
-    await this.positionsSet;
-    let after = await persist(() => context.state.get<string>(positionKey(chat)), signal);
     try {
-      while (after) {
-        const page: Message[] = await this.backlog.page(chat, after);
-        const arrivals = page.map((message) => this.read(chat, message));
-        if (arrivals.length > 0) await this.store(chat, arrivals);
-        after = page[PAGE_SIZE - 1]?.id;
-      }
+      await this.history.run(chat, surely);
       return true;
     } catch (error) {
-      signal.throwIfAborted();
-      const cause = isPassing(error) ? errorCode(error) : (error as Failure).message;
-      context.warn(`Cannot read ${context.name}:${chat}: ${cause}`);
+      this.signal.throwIfAborted();
+      context.warn(`Cannot read ${context.name}:${chat}: ${isFailure(error) ? error.message : errorCode(error)}`);
       return false;
     }
   }
 
-  dropped(chat: string): void {
-    if (!this.warnings.allow()) return;
-    this.services.context.log.warn(
-      { chat },
-      'too many Discord events are waiting; dropping edits, reactions and commands',
-    );
+  async store(chat: string, arrivals: Arrival[], complete: boolean): Promise<void> {
+    const { channels, context } = this.services;
+    const channel = this.servers.channel(chat);
+    const mainPost = channel && isForum(channel) && (await retry(() => channels.mainPostOf(chat), this.signal));
+    const positions: Record<string, string> = {};
+    for (const received of arrivals.filter(isMessage)) {
+      if (mainPost && received.thread?.id === mainPost) received.thread = undefined;
+      if (!complete || received.update) continue;
+      if (!received.thread) positions[chatPosition(chat)] = received.message.id;
+      else if (context.hearsThreads(chat)) positions[threadsPosition(chat)] = received.message.id;
+    }
+    await this.commit(arrivals, positions);
   }
 
-  /** A chat that was not linked the last time starts from now, whatever its history holds. */
-  private async setPositions(chats: Set<string>, start: string): Promise<void> {
-    const before = new Set(await this.services.context.state.get<string[]>(LINKED));
-    const changes: Record<string, unknown> = {};
-    for (const chat of chats) if (!before.has(chat)) changes[positionKey(chat)] = start;
-    for (const chat of before) if (!chats.has(chat)) changes[positionKey(chat)] = undefined;
-    if (Object.keys(changes).length > 0) await this.source.accept([], { ...changes, [LINKED]: [...chats] });
+  async commit(arrivals: Arrival[], positions: Record<string, string>): Promise<void> {
+    const events: ChatEvent[] = [];
+    for (const arrival of arrivals) events.push(...(isMessage(arrival) ? await this.read(arrival) : [arrival]));
+    if (events.length > 0 || Object.keys(positions).length > 0) await this.accept(events, positions);
+  }
+
+  setAside(chat: string, cause: string, item: unknown): void {
+    const { context } = this.services;
+    if (!this.deadLetters.allow()) return this.dropped(chat);
+    context.log.warn({ chat, cause }, 'something from Discord was set aside; see `saltbridge dead list`');
+    retry(() => context.setAside(chat, cause, item), this.signal, isFailure).catch(() => {});
+  }
+
+  dropped(chat: string): void {
+    if (!this.warnings.allow()) return;
+    this.services.context.log.warn({ chat }, 'too many Discord events are waiting or unreadable; dropping some');
+  }
+
+  private async read(received: Received): Promise<ChatEvent[]> {
+    try {
+      return await retry(() => this.reader.read(received), this.signal, isFailure);
+    } catch (error) {
+      this.signal.throwIfAborted();
+      this.setAside(received.chat, `a Discord message cannot be read (${errorCode(error)})`, received.message);
+      return this.reader.salvage(received);
+    }
+  }
+
+  /** Outlasts the store's absence. Any other error is one event's doing, so each is then tried alone. */
+  private async accept(events: ChatEvent[], positions: Record<string, string>): Promise<void> {
+    const accept = (some: ChatEvent[], state?: Record<string, string>): Promise<void> =>
+      retry(() => this.source.accept(some, state), this.signal, isFailure);
+    try {
+      await accept(events, positions);
+    } catch {
+      for (const event of events) {
+        await accept([event]).catch((error: unknown) => {
+          this.signal.throwIfAborted();
+          this.setAside(event.chat, `a Discord event cannot be stored (${errorCode(error)})`, event);
+        });
+      }
+      await retry(() => this.source.accept([], positions), this.signal);
+    }
   }
 }

@@ -1,39 +1,45 @@
+// The way in: the gateway's events are sorted into chats here, wait in each chat's queue for what it has missed, and
+// are then read and stored by the inbox.
 import { setMaxListeners } from 'node:events';
 import {
-  ApplicationCommandType,
   GatewayDispatchEvents as Dispatch,
-  InteractionType,
   type APIChatInputApplicationCommandInteraction,
-  type APIInteraction,
   type GatewayDispatchPayload,
+  type GatewayGuildCreateDispatchData,
   type GatewayReadyDispatchData,
 } from 'discord.js';
-import { errorCode, type Source } from 'saltbridge/adapter';
-import { directChat, isDirect } from '../channels.js';
+import { errorCode, isFailure, type Source } from 'saltbridge/adapter';
+import { titleOf } from '../channels.js';
 import { isPassing } from '../errors.js';
-import type { Arrival } from './queue.js';
-import { Gateway } from './gateway.js';
-import { PAGE_SIZE } from '../history.js';
-import { Inbox } from './inbox.js';
-import { persist } from '../retry.js';
-import type { Message } from './read-message.js';
-import { Reader } from './reader.js';
+import { retry } from '../retry.js';
 import type { Services } from '../services.js';
-import { defer, readCommand, registerCommands } from '../slash-commands.js';
+import { defer, isSlashCommand, readCommand, registerCommands } from '../slash-commands.js';
+import { Gateway } from './gateway.js';
+import { Inbox } from './inbox.js';
+import { Members } from './members.js';
+import { PluralKit } from './pluralkit.js';
+import { Reader } from './reader.js';
+import { Servers } from './servers.js';
+import { Sorter } from './sorter.js';
 
-interface Origin {
-  channel_id: string;
-  guild_id?: string;
-}
+/** How long a new session waits for its servers to be described. */
+const SERVERS_MS = 2000;
+/** A bot that was added this lately, while the bridge was down, still says hello. */
+const NEWCOMER_MS = 86_400_000;
 
-/** One turn at receiving: sorts the gateway's events into chats. */
+/** One turn at receiving: follows the session, its servers and the bot's access to them. */
 export class Listener {
   private readonly ended = new AbortController();
   private readonly gateway: Gateway;
+  private readonly servers: Servers;
+  private readonly pluralKit: PluralKit;
   private readonly reader: Reader;
   private readonly inbox: Inbox;
-  private readonly echoes = new Map<string, number>();
-  private registered = Promise.resolve();
+  private readonly sorter: Sorter;
+  /** The servers that the session has named, and not yet described. */
+  private awaited = new Set<string>();
+  private impatience?: NodeJS.Timeout;
+  private upkeep = Promise.resolve();
 
   constructor(
     private readonly services: Services,
@@ -42,126 +48,135 @@ export class Listener {
     const { signal } = this.ended;
     // Every chat may be reading its history at once.
     setMaxListeners(0, signal);
-    this.gateway = new Gateway(services, {
-      session: (data) => this.onSession(data),
-      ready: () => this.onReady(),
-      resumed: () => source.connected(),
-      closed: (code) => this.onClosed(code),
+    const members = new Members(services.api);
+    this.servers = new Servers(services.channels);
+    this.pluralKit = new PluralKit(members);
+    this.reader = new Reader(services, this.servers, members, this.pluralKit);
+    this.inbox = new Inbox(services, { ...source, signal }, this.servers, this.reader);
+    const { servers, pluralKit, reader, inbox } = this;
+    this.sorter = new Sorter({ channels: services.channels, servers, members, pluralKit, reader, inbox, signal });
+    this.gateway = new Gateway(services, source, {
       dispatch: (payload) => this.onDispatch(payload),
+      unreadable: (frame, error) =>
+        inbox.setAside('gateway', `a Discord event cannot be read (${errorCode(error)})`, frame),
     });
-    this.reader = new Reader(services, this.gateway.directory);
-    this.inbox = new Inbox(services, { ...source, signal }, (chat, message) => this.reader.created(chat, message));
   }
 
   async run(): Promise<void> {
-    this.services.context.onChange(() => {
-      this.inbox.relink();
-      this.register();
-    }, this.ended.signal);
-    this.inbox.relink();
+    this.services.context.onChange(() => this.relink(), this.ended.signal);
+    this.relink();
     try {
-      await this.gateway.run(this.source.signal);
+      await this.gateway.run();
     } finally {
+      clearTimeout(this.impatience);
       this.ended.abort();
     }
   }
 
-  private onSession({ user, application }: GatewayReadyDispatchData): void {
-    this.reader.self = { user: user.id, application: application.id };
-    this.inbox.suspend();
-  }
-
-  private onReady(): void {
-    this.inbox.resume();
-    this.source.connected();
+  private relink(): void {
+    const stored = this.inbox.relink();
+    this.upkeep = this.upkeep.then(() => stored);
     this.register();
-  }
-
-  private onClosed(code: number): void {
-    this.services.context.log.info({ code }, 'the gateway connection closed');
-    this.source.disconnected(`reconnecting to Discord's gateway (close code ${code})`);
   }
 
   private register(): void {
     const application = this.reader.self?.application;
     if (!application) return;
-    this.registered = this.registered
-      .then(() => persist(() => registerCommands(this.services, application), this.ended.signal, isPassing))
-      .catch((error: Error) => {
-        if (!this.ended.signal.aborted) this.services.context.warn(`Cannot register slash commands: ${error.message}`);
+    this.upkeep = this.upkeep
+      .then(() => retry(() => registerCommands(this.services, application), this.ended.signal, isPassing))
+      .catch((error: unknown) => {
+        const cause = isFailure(error) ? error.message : errorCode(error);
+        if (!this.ended.signal.aborted) this.services.context.warn(`Cannot register slash commands: ${cause}`);
       });
   }
 
-  private onDispatch({ t, d }: GatewayDispatchPayload): void {
+  private onDispatch(payload: GatewayDispatchPayload): void {
+    const { t, d } = payload;
     switch (t) {
-      case Dispatch.MessageCreate:
-        return this.onMessage(d);
-      case Dispatch.MessageUpdate:
-        return this.inLinkedChat(d, (chat) => this.reader.updated(chat, d));
-      case Dispatch.MessageDelete:
-        return this.inLinkedChat(d, (chat) => ({ events: [{ kind: 'delete', chat, id: d.id }] }));
-      case Dispatch.MessageDeleteBulk:
-        return this.inLinkedChat(d, (chat) => ({ events: d.ids.map((id) => ({ kind: 'delete', chat, id })) }));
-      case Dispatch.MessageReactionAdd:
-      case Dispatch.MessageReactionRemove:
-        return this.inLinkedChat(d, (chat) => this.reader.reacted(chat, d, t === Dispatch.MessageReactionAdd));
-      case Dispatch.GuildCreate:
+      case Dispatch.Ready:
+        this.servers.apply(payload);
+        return this.onSession(d);
+      case Dispatch.Resumed:
+        return this.source.connected();
+      case Dispatch.GuildCreate: {
+        const isNew = !this.awaited.has(d.id) && !this.servers.has(d.id);
+        this.servers.apply(payload);
+        return this.onServer(d, isNew);
+      }
       case Dispatch.GuildRoleUpdate:
+      case Dispatch.GuildRoleDelete:
       case Dispatch.GuildMemberUpdate:
+        return this.onAccessChange(payload, this.linkedIn(d.guild_id));
       case Dispatch.ChannelUpdate:
-        return this.inbox.recheck();
+      case Dispatch.ThreadUpdate:
+        return this.onAccessChange(payload, this.linkedIn(d.guild_id, d.id));
+      case Dispatch.ThreadListSync:
+        this.servers.apply(payload);
+        return (d.channel_ids ?? this.linkedIn(d.guild_id)).forEach((chat) => this.inbox.fallBehind(chat, 'maybe'));
       case Dispatch.InteractionCreate:
-        if (isSlashCommand(d)) void this.onCommand(d);
+        return isSlashCommand(d) ? this.onCommand(d) : undefined;
+      default:
+        this.servers.apply(payload);
+        this.sorter.sort(payload);
     }
   }
 
-  private onMessage(message: Message): void {
-    if (this.reader.isEcho(message)) return this.onEcho(message);
-    let chat = message.channel_id;
-    if (!message.guild_id && !this.inbox.isLinked(chat)) {
-      chat = directChat(message.author.id);
-      this.services.channels.noteDirect(chat, message.channel_id);
+  /** A new session replays nothing. */
+  private onSession({ user, application, guilds }: GatewayReadyDispatchData): void {
+    this.reader.self = { user: user.id, application: application.id };
+    this.inbox.suspend();
+    this.awaited = new Set(guilds.map(({ id }) => id));
+    clearTimeout(this.impatience);
+    this.impatience = setTimeout(() => this.onReady(), guilds.length > 0 ? SERVERS_MS : 0);
+  }
+
+  private onReady(): void {
+    clearTimeout(this.impatience);
+    this.inbox.resume();
+    this.source.connected();
+    this.register();
+  }
+
+  private onServer(server: GatewayGuildCreateDispatchData, isNew: boolean): void {
+    const linked = this.linkedIn(server.id);
+    for (const chat of linked) this.inbox.fallBehind(chat, 'maybe');
+    if (linked.length > 0) void this.pluralKit.lookFor(server.id);
+    else if (isNew || Date.now() - Date.parse(server.joined_at) < NEWCOMER_MS)
+      this.announce(this.servers.welcomeChannel(server)?.id, true);
+    if (this.awaited.delete(server.id) && this.awaited.size === 0) this.onReady();
+  }
+
+  /** A chat that the bot could not read a moment ago may have said something meanwhile. */
+  private onAccessChange(payload: GatewayDispatchPayload, chats: string[]): void {
+    const { servers } = this;
+    const before = chats.map((chat) => ({ chat, readable: servers.mayRead(chat), name: servers.channel(chat)?.name }));
+    servers.apply(payload);
+    for (const { chat, readable, name } of before) {
+      if (!readable && servers.mayRead(chat) !== false) this.inbox.fallBehind(chat, 'surely');
+      if (name !== servers.channel(chat)?.name) this.announce(chat);
     }
-    if (this.inbox.isLinked(chat) || isDirect(chat) || message.content.trimStart().startsWith('!')) {
-      this.inbox.push(chat, this.reader.created(chat, message));
-    }
   }
 
-  /** Moves the position past the bridge's own posts now and then, so that catching up need not read them all. */
-  private onEcho(message: Message): void {
-    const chat = this.linkedChat(message);
-    if (!chat) return;
-    const count = ((this.echoes.get(chat) ?? 0) + 1) % PAGE_SIZE;
-    this.echoes.set(chat, count);
-    if (count === 0) this.inbox.push(chat, { events: [], position: message.id });
-  }
-
-  private inLinkedChat(origin: Origin, read: (chat: string) => Arrival): void {
-    const chat = this.linkedChat(origin);
-    if (!chat) return;
-    const arrival = read(chat);
-    if (arrival.events.length > 0) this.inbox.push(chat, arrival);
-  }
-
-  private linkedChat({ channel_id: channel }: Origin): string | undefined {
-    const chat = this.services.channels.directChatIn(channel) ?? channel;
-    return this.inbox.isLinked(chat) ? chat : undefined;
-  }
-
-  private async onCommand(interaction: APIChatInputApplicationCommandInteraction): Promise<void> {
-    const deadline = AbortSignal.timeout(3000);
-    // The command runs even if this fails, and its answer then comes as a DM.
-    await persist(() => defer(this.services, interaction), deadline, isPassing).catch((error: unknown) => {
-      this.services.context.log.warn({ cause: errorCode(error) }, 'could not acknowledge a slash command');
+  /** The linked chats of a server, or only those that are one channel or its threads. */
+  private linkedIn(guild: string | undefined, only?: string): string[] {
+    return this.inbox.linked.filter((chat) => {
+      const channel = this.servers.channel(chat);
+      return only ? chat === only || channel?.home === only : channel?.guild === guild;
     });
-    const event = readCommand(interaction);
-    if (event) this.inbox.pushUnordered([event]);
   }
-}
 
-function isSlashCommand(interaction: APIInteraction): interaction is APIChatInputApplicationCommandInteraction {
-  return (
-    interaction.type === InteractionType.ApplicationCommand &&
-    interaction.data.type === ApplicationCommandType.ChatInput
-  );
+  private announce(chat: string | undefined, joined?: boolean): void {
+    const channel = this.servers.channel(chat ?? '');
+    if (channel) this.inbox.pushUnordered({ kind: 'info', chat: channel.id, title: titleOf(channel), joined });
+  }
+
+  private onCommand(interaction: APIChatInputApplicationCommandInteraction): void {
+    const event = readCommand(interaction);
+    // The command runs even if this fails, and its answer then comes as a DM.
+    void retry(() => defer(this.services, interaction), AbortSignal.timeout(3000), isPassing)
+      .catch((error: unknown) => {
+        this.services.context.log.warn({ cause: errorCode(error) }, 'could not acknowledge a slash command');
+      })
+      .then(() => event && this.inbox.pushUnordered(event));
+  }
 }

@@ -1,58 +1,59 @@
 import type { ChatEvent } from 'saltbridge/adapter';
+import type { Received } from './read-message.js';
 
-/** What one event on Discord comes to. */
-export interface Arrival {
-  events: ChatEvent[];
-  /** Set for a new message in a linked chat: the history has it, and the chat's position moves to it. */
-  position?: string;
-  /** The webhook that wrote it, which may yet turn out to be the bridge's own. */
-  webhook?: string;
-}
+/** A message that has yet to be read, or any other event. */
+export type Arrival = Received | ChatEvent;
 
-/** The work of a feed. Its promises reject only when listening has ended. */
-export interface FeedHost {
+/** The work of a queue. Its promises reject only when listening has ended. */
+export interface QueueHost {
   readonly online: boolean;
-  /** The arrivals that all feeds hold together. */
+  /** The arrivals that all queues hold together. */
   held: number;
-  store(chat: string, arrivals: Arrival[]): Promise<void>;
-  /** Resolves to false when the bot may not read the history. */
-  catchUp(chat: string): Promise<boolean>;
+  /** With `complete`, nothing before the arrivals is missing, so the chat's position may move to them. */
+  store(chat: string, arrivals: Arrival[], complete: boolean): Promise<void>;
+  /** Resolves to false when the history could not be read. With `surely`, it is read whatever the gateway said. */
+  catchUp(chat: string, surely: boolean): Promise<boolean>;
   dropped(chat: string): void;
 }
 
 const BATCH = 100;
 const MOST_HELD = 5000;
-/** A feed may hold this many however full the others are. */
+/** A queue may hold this many however full the others are. */
 const FAIR_SHARE = 50;
 const LONGEST_RETRY_MS = 300_000;
 
+export function isMessage(arrival: Arrival): arrival is Received {
+  return 'message' in arrival;
+}
+
 /** One chat's events on their way into the store: what was missed comes first, and all of it in order. */
-export class Feed {
-  private queue: Arrival[] = [];
-  private behind = false;
+export class Queue {
+  private arrivals: Arrival[] = [];
+  private behind?: 'maybe' | 'surely';
   /** How often in a row the history has been refused. Until it is read, the position must not pass the gap. */
   private refusals = 0;
   private retry?: NodeJS.Timeout;
   private draining = false;
 
+  /** Without a chat, it is the queue of all the chats that are in no room, whose history is never read. */
   constructor(
-    private readonly chat: string,
-    private readonly host: FeedHost,
+    private readonly host: QueueHost,
+    private readonly chat = '',
   ) {}
 
-  fallBehind(): void {
-    this.behind = true;
+  get waiting(): boolean {
+    return this.arrivals.length > 0;
   }
 
-  recheck(): void {
-    this.fallBehind();
+  fallBehind(how: 'maybe' | 'surely'): void {
+    if (this.behind !== 'surely') this.behind = this.refusals > 0 ? 'surely' : how;
     this.wake();
   }
 
   push(arrival: Arrival): void {
-    this.queue.push(arrival);
+    this.arrivals.push(arrival);
     this.host.held++;
-    if (this.host.held > MOST_HELD && this.queue.length > FAIR_SHARE) this.shed();
+    if (this.host.held > MOST_HELD && this.arrivals.length > FAIR_SHARE) this.shed();
     this.wake();
   }
 
@@ -60,42 +61,45 @@ export class Feed {
     if (!this.draining) this.drain().catch(() => {});
   }
 
+  close(): void {
+    clearTimeout(this.retry);
+  }
+
   /** Lets go of what the history can give back, and of the newest event when there is none such. */
   private shed(): void {
-    const kept = this.queue.filter(({ position }) => !position);
-    if (kept.length < this.queue.length) {
-      this.fallBehind();
+    const kept = this.arrivals.filter((arrival) => !this.chat || !isMessage(arrival) || arrival.update);
+    if (kept.length < this.arrivals.length) {
+      this.behind = 'surely';
     } else {
       kept.pop();
       this.host.dropped(this.chat);
     }
-    this.host.held -= this.queue.length - kept.length;
-    this.queue = kept;
+    this.host.held -= this.arrivals.length - kept.length;
+    this.arrivals = kept;
   }
 
   private async catchUp(): Promise<boolean> {
+    const surely = this.behind === 'surely';
+    this.behind = undefined;
     clearTimeout(this.retry);
-    this.refusals = (await this.host.catchUp(this.chat)) ? 0 : this.refusals + 1;
+    this.refusals = (await this.host.catchUp(this.chat, surely)) ? 0 : this.refusals + 1;
     if (this.refusals === 0) return true;
-    this.retry = setTimeout(() => this.recheck(), Math.min(1000 * 2 ** this.refusals, LONGEST_RETRY_MS)).unref();
+    const delay = Math.min(1000 * 2 ** this.refusals, LONGEST_RETRY_MS);
+    this.retry = setTimeout(() => this.fallBehind('surely'), delay).unref();
     return false;
   }
 
   private async drain(): Promise<void> {
     this.draining = true;
-    while (this.host.online && (this.behind || this.queue.length > 0)) {
+    while (this.host.online && (this.behind || this.waiting)) {
       if (this.behind) {
-        this.behind = false;
-        if ((await this.catchUp()) || this.queue.length > 0) continue;
+        if ((await this.catchUp()) || this.waiting) continue;
         // The next event will show that the bot has been let in.
-        this.behind = true;
+        this.behind = 'surely';
         break;
       }
-      const batch = this.queue.splice(0, BATCH);
-      await this.host.store(
-        this.chat,
-        this.refusals > 0 ? batch.map((one) => ({ ...one, position: undefined })) : batch,
-      );
+      const batch = this.arrivals.splice(0, BATCH);
+      await this.host.store(this.chat, batch, this.chat !== '' && this.refusals === 0);
       this.host.held -= batch.length;
     }
     this.draining = false;

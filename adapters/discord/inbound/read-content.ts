@@ -1,22 +1,23 @@
-import { ComponentType, EmbedType, StickerFormatType, type APIEmbed, type APIMessage, type APIPoll } from 'discord.js';
+import { ComponentType, EmbedType, type APIEmbed, type APIMessage, type APIPoll } from 'discord.js';
 import { concat, lines, link, styled, type RichText } from 'saltbridge/adapter';
+import type { FileList, Media } from './read-files.js';
 
 /** What a message and a forwarded one have in common. */
-export type Body = Partial<Pick<APIMessage, 'content' | 'embeds' | 'components' | 'sticker_items' | 'poll' | 'author'>>;
+export type Body = Partial<
+  Pick<APIMessage, 'content' | 'attachments' | 'embeds' | 'components' | 'sticker_items' | 'poll' | 'author'>
+>;
 
 type Parse = (markup: string) => RichText;
 
-/** Everything in a message that can be read, as one text. */
-export function readText(body: Body, parse: Parse): RichText {
-  const { content = '', embeds = [], components = [], sticker_items: stickers = [], poll } = body;
+/** Everything in a message that can be read, as one text. Its files are added to `files`. */
+export function readContent(body: Body, parse: Parse, files: FileList): RichText {
+  const { content = '', attachments = [], embeds = [], components = [], sticker_items: stickers = [], poll } = body;
+  for (const attachment of attachments) files.addAttachment(attachment);
   return lines(
     parse(content),
-    ...embeds.filter((embed) => !isPreview(embed, body)).map((embed) => readEmbed(embed, parse)),
-    ...components.map((component) => readComponent(component, parse)),
-    // No other network can show this format.
-    ...stickers
-      .filter(({ format_type }) => format_type === StickerFormatType.Lottie)
-      .map(({ name }) => `[sticker: ${name}]`),
+    ...embeds.filter((embed) => !isPreview(embed, body)).map((embed) => readEmbed(embed, parse, files)),
+    ...components.map((component) => readComponent(component, parse, files)),
+    ...stickers.map((sticker) => (files.addSticker(sticker) ? undefined : `[sticker: ${sticker.name}]`)),
     poll && readPoll(poll),
   );
 }
@@ -29,9 +30,9 @@ function isPreview({ type = EmbedType.Rich, url }: APIEmbed, { content = '', aut
   return type !== EmbedType.Rich || (!author && url !== undefined && content.includes(url));
 }
 
-function readEmbed(embed: APIEmbed, parse: Parse): RichText {
+function readEmbed(embed: APIEmbed, parse: Parse, files: FileList): RichText {
   if (embed.type === EmbedType.PollResult) return readPollResult(embed);
-  const { author, title, url = '', description, fields = [], image, footer } = embed;
+  const { author, title, url = '', description, fields = [], image, thumbnail, footer } = embed;
   return lines(
     author?.name,
     title ? styled('bold', link(parse(title), url)) : url,
@@ -39,9 +40,21 @@ function readEmbed(embed: APIEmbed, parse: Parse): RichText {
     ...fields.map(({ name, value }) =>
       concat(styled('bold', parse(name)), /\n|^>|```/.test(value) ? ':\n' : ': ', parse(value)),
     ),
-    image && /^https?:/.test(image.url) ? link('[image]', image.url) : undefined,
+    readMedia(image ?? thumbnail, 'photo', files),
     footer?.text,
   );
+}
+
+/** A link, for what cannot be relayed as a file. */
+function readMedia(
+  media: Media | undefined,
+  kind: 'photo' | 'file',
+  files: FileList,
+  spoiler?: boolean,
+): RichText | undefined {
+  if (!media || files.addMedia(media, kind, spoiler)) return undefined;
+  const text = link(kind === 'photo' ? '[image]' : '[file]', media.url);
+  return spoiler ? styled('spoiler', text) : text;
 }
 
 interface Component {
@@ -51,19 +64,21 @@ interface Component {
   url?: string;
   components?: Component[];
   accessory?: Component;
-  items?: { media: { url: string } }[];
-  file?: { url: string };
+  items?: { media: Media; spoiler?: boolean }[];
+  media?: Media;
+  file?: Media;
+  spoiler?: boolean;
 }
 
 /** Bots can lay a message out in components, and then it has no content. */
-function readComponent(component: Component, parse: Parse): RichText {
-  const { type, content = '', label, url, components = [], accessory, items = [], file } = component;
+function readComponent(component: Component, parse: Parse, files: FileList): RichText {
+  const { type, content = '', label, url, components = [], accessory, items = [], media, file, spoiler } = component;
   if (type === ComponentType.TextDisplay) return parse(content);
   return lines(
     url && link(label ?? url, url),
-    file && link('[file]', file.url),
-    ...items.map(({ media }) => link('[image]', media.url)),
-    ...[...components, ...(accessory ? [accessory] : [])].map((child) => readComponent(child, parse)),
+    readMedia(file, 'file', files, spoiler),
+    ...[{ media, spoiler }, ...items].map((item) => readMedia(item.media, 'photo', files, item.spoiler)),
+    ...[...components, ...(accessory ? [accessory] : [])].map((child) => readComponent(child, parse, files)),
   );
 }
 

@@ -1,30 +1,30 @@
-import {
-  MessageFlags,
-  MessageReferenceType,
-  MessageType,
-  StickerFormatType,
-  type APIAttachment,
-  type APIMessage,
-  type APIStickerItem,
-  type APIUser,
-} from 'discord.js';
-import { lines, styled, type Attachment, type MessageEvent, type RichText } from 'saltbridge/adapter';
-import type { Cdn, FileRef } from '../cdn.js';
-import { isDirect } from '../channels.js';
-import { parseMarkup } from '../markup.js';
-import { readText, type Body } from './read-content.js';
-
-type Member = { nick?: string | null } | undefined;
-type Mention = APIUser & { member?: Member };
+// One of Discord's messages as an event. Nothing here does any I/O.
+import { MessageFlags, MessageReferenceType, MessageType, type APIMessage, type APIUser } from 'discord.js';
+import { lines, styled, type MessageEvent, type RichText } from 'saltbridge/adapter';
+import type { Cdn } from '../cdn.js';
+import { isDirect, type Channel } from '../channels.js';
+import { parseMarkup, type Names } from '../markup.js';
+import { nameOf, PLURALKIT, type Member } from './members.js';
+import { readContent, type Body } from './read-content.js';
+import { FileList } from './read-files.js';
 
 /** Only the gateway adds members; the history has none. */
 export type Message = APIMessage & { member?: Member; guild_id?: string };
 
-/** What the gateway knows of the servers. */
-export interface Directory {
-  role(id: string): string | undefined;
-  channel(id: string): string | undefined;
+/** A message, and how it came. */
+export interface Received {
+  chat: string;
+  guild?: string;
+  /** The chat's public thread that it is in. */
+  thread?: Channel;
+  message: Message;
+  /** When it arrived, by `performance.now()`. */
+  at: number;
+  update?: boolean;
+  fromHistory?: boolean;
 }
+
+type Mention = APIUser & { member?: Member };
 
 /** The other types are Discord's own notices: joins, pins, boosts and the like. */
 const WRITTEN = [
@@ -34,11 +34,6 @@ const WRITTEN = [
   MessageType.ContextMenuCommand,
   MessageType.PollResult,
 ];
-const SPOILER_ATTACHMENT = 1 << 3;
-
-export function nameOf(user: APIUser, member?: Member): string {
-  return member?.nick ?? user.global_name ?? user.username;
-}
 
 export function isWritten(message: Message): boolean {
   return (
@@ -47,81 +42,75 @@ export function isWritten(message: Message): boolean {
   );
 }
 
-export function readMessage(chat: string, message: Message, directory: Directory, cdn: Cdn): MessageEvent {
-  const { id, author, webhook_id: webhook } = message;
+export function readMessage({ chat, thread, message }: Received, names: Names, cdn: Cdn): MessageEvent {
+  const { id, author, member, webhook_id: webhook, content = '' } = message;
+  const files = new FileList(message, cdn);
   const forwards = (message.message_snapshots ?? []).map((snapshot) => snapshot.message);
-  const quoted = forwards.map((body) => lines(styled('italic', 'Forwarded:'), textOf(body, directory)));
+  const own = textOf(message, names, files);
+  const quoted = forwards.map((body) => lines(styled('italic', 'Forwarded:'), textOf(body, names, files)));
+  const text = lines(own, ...quoted);
+  const isEmpty = text.text === '' && files.all.length === 0;
   return {
     kind: 'message',
     chat,
+    thread: thread && { id: thread.id, name: thread.name, chat: thread.id },
     id,
     sender: {
       // Whoever has a webhook's address can post through it, under any name.
       id: webhook ? undefined : author.id,
-      name: nameOf(author, message.member),
+      name: webhook ? nameOf(author) : personName({ ...author, member }, names),
       avatarUrl: cdn.avatar(author),
-      bot: Boolean(author.bot || webhook),
+      // PluralKit's webhooks speak for people.
+      bot: Boolean(author.bot || webhook) && message.application_id !== PLURALKIT,
     },
     time: Date.parse(message.timestamp) || Date.now(),
-    text: lines(textOf(message, directory), ...quoted),
-    files: [message, ...forwards].flatMap(({ attachments = [], sticker_items: stickers = [] }) => [
-      ...attachments.map((attachment) => readAttachment(attachment, message)),
-      ...stickers.flatMap((sticker) => readSticker(sticker, cdn)),
-    ]),
-    replyTo: readReply(message, directory),
+    text: isEmpty ? text : lines(callerOf(message, names), text),
+    noPreview:
+      has(message, MessageFlags.SuppressEmbeds) ||
+      (content.includes('<http') && parseMarkup(content).noPreview) ||
+      undefined,
+    files: files.all,
+    replyTo: readReply(message, names, cdn),
     direct: isDirect(chat),
     // The history shows an edited message only as it reads now, and no command may come from an edit.
     forwarded: forwards.length > 0 || Boolean(message.edited_timestamp),
   };
 }
 
-function textOf(body: Body & { mentions?: Mention[] }, directory: Directory): RichText {
-  const user = (id: string): string | undefined => {
-    const mention = body.mentions?.find((candidate) => candidate.id === id);
-    return mention && nameOf(mention, mention.member);
-  };
-  return readText(body, (markup) => parseMarkup(markup, { ...directory, user }));
+function personName(user: Mention, names: Names): string {
+  return user.member ? nameOf(user, user.member) : (names.user(user.id) ?? nameOf(user));
 }
 
-function readReply(message: Message, directory: Directory): MessageEvent['replyTo'] {
+function textOf(body: Body & { mentions?: Mention[] }, names: Names, files: FileList): RichText {
+  const user = (id: string): string | undefined => {
+    const mention = body.mentions?.find((candidate) => candidate.id === id);
+    return mention ? personName(mention, names) : names.user(id);
+  };
+  return readContent(body, (markup) => parseMarkup(markup, { ...names, user }), files);
+}
+
+/** Discord shows above a bot's answer who ran which command. */
+function callerOf({ interaction_metadata: metadata, interaction }: Message, names: Names): RichText | undefined {
+  const user = metadata?.user ?? interaction?.user;
+  if (!user) return undefined;
+  const command = interaction?.name ?? (metadata as { name?: string } | undefined)?.name;
+  const caller = personName({ ...user, member: interaction?.member }, names);
+  return styled('italic', `${caller} used ${command ? `/${command}` : 'a command'}`);
+}
+
+function readReply(message: Message, names: Names, cdn: Cdn): MessageEvent['replyTo'] {
   const { message_reference: reference, referenced_message: original } = message;
   const isReply = reference?.type !== MessageReferenceType.Forward && !has(message, MessageFlags.IsCrosspost);
   if (!reference?.message_id || !isReply) return undefined;
   if (!original) return { id: reference.message_id };
-  return { id: reference.message_id, author: nameOf(original.author), text: textOf(original, directory) };
-}
-
-function readAttachment(attachment: APIAttachment, message: Message): Attachment {
-  const { id, url, filename, content_type: contentType, size, flags = 0 } = attachment;
-  const ref: FileRef = { url, source: { channel: message.channel_id, message: message.id, attachment: id } };
+  const { author, webhook_id: webhook } = original;
   return {
-    ref: JSON.stringify(ref),
-    name: filename.replace(/^SPOILER_/, ''),
-    kind: has(message, MessageFlags.IsVoiceMessage) ? 'voice' : kindOf(contentType),
-    contentType,
-    size,
-    spoiler: filename.startsWith('SPOILER_') || (flags & SPOILER_ATTACHMENT) !== 0,
+    id: reference.message_id,
+    author: personName(author, names),
+    user: webhook ? undefined : author.id,
+    bot: Boolean(author.bot || webhook) && original.application_id !== PLURALKIT,
+    text: textOf(original, names, new FileList(original, cdn)),
   };
-}
-
-function kindOf(contentType = ''): Attachment['kind'] {
-  if (/^image\/(png|jpeg|webp|gif)/.test(contentType)) return 'photo';
-  if (contentType.startsWith('video/')) return 'video';
-  return contentType.startsWith('audio/') ? 'audio' : 'file';
-}
-
-function readSticker(sticker: APIStickerItem, cdn: Cdn): Attachment[] {
-  if (sticker.format_type === StickerFormatType.Lottie) return [];
-  const extension = sticker.format_type === StickerFormatType.GIF ? 'gif' : 'png';
-  const ref: FileRef = { url: cdn.sticker(sticker) };
-  return [
-    {
-      ref: JSON.stringify(ref),
-      name: `${sticker.name}.${extension}`,
-      kind: 'sticker',
-      contentType: `image/${extension}`,
-    },
-  ];
 }
 
 function has({ flags = 0 }: { flags?: number }, wanted: number): boolean {

@@ -1,27 +1,38 @@
 import type { GatewayMessageReactionAddDispatchData, GatewayMessageReactionRemoveDispatchData } from 'discord.js';
 import { LRUCache } from 'lru-cache';
-import { errorCode, plain, type ChatEvent, type MessageEvent } from 'saltbridge/adapter';
+import { plain, type ChatEvent, type EditEvent, type MessageEvent } from 'saltbridge/adapter';
+import { isDirect, titleOf } from '../channels.js';
 import { NO_CONTENT_INTENT } from '../errors.js';
-import type { Arrival } from './queue.js';
-import { isWritten, nameOf, readMessage, type Directory, type Message } from './read-message.js';
+import type { Names } from '../markup.js';
 import type { Services } from '../services.js';
+import { nameOf, type Members } from './members.js';
+import type { PluralKit } from './pluralkit.js';
+import { isWritten, readMessage, type Message, type Received } from './read-message.js';
+import type { Servers } from './servers.js';
 
 type ReactionData = GatewayMessageReactionRemoveDispatchData & Pick<GatewayMessageReactionAddDispatchData, 'member'>;
 
 const INTERACTION_LIFETIME_MS = 15 * 60_000;
+const MOST_LOOKUPS = 10;
+const LIVE_LOOKUP_MS = 2000;
+const HISTORY_LOOKUP_MS = 15_000;
+/** A person can send each of these with no text at all. */
+const WORDLESS = ['activity', 'call', 'shared_client_theme'];
 
-/** Decides which of Discord's events are news, and puts those in the bridge's terms. */
+/** Decides which of Discord's messages and reactions are news, and puts those in the bridge's terms. */
 export class Reader {
   self?: { user: string; application: string };
-  /** Discord names nobody when a reaction is taken back, or made in a DM. */
-  private readonly names = new LRUCache<string, string>({ max: 5000 });
+  /** Removing a file need not mark a message as edited. */
+  private readonly fileCounts = new LRUCache<string, number>({ max: 5000 });
 
   constructor(
     private readonly services: Services,
-    private readonly directory: Directory,
+    private readonly servers: Servers,
+    private readonly members: Members,
+    private readonly pluralKit: PluralKit,
   ) {}
 
-  /** Goes by what this process knows. The inbox asks the store about any other webhook. */
+  /** Goes by what this process knows. `read` asks the store about any other webhook. */
   isEcho({ author, webhook_id: webhook, application_id: application }: Message): boolean {
     if (!webhook) return author.id === this.self?.user;
     return (
@@ -30,70 +41,95 @@ export class Reader {
     );
   }
 
-  created(chat: string, message: Message): Arrival {
-    const arrival = { events: [], position: message.id, webhook: message.webhook_id };
-    const event = this.read(chat, message);
-    if (!event) return arrival;
-    if (!isEmpty(event)) return { ...arrival, events: [event] };
-    // Only a bot can send a message that has nothing to read.
-    if (!event.sender.bot && !event.direct) this.services.context.warn(NO_CONTENT_INTENT);
-    return arrival;
+  async read(received: Received): Promise<ChatEvent[]> {
+    const { chat, message, update } = received;
+    const { cdn, context, webhooks } = this.services;
+    if (this.isEcho(message) || !isWritten(message)) return [];
+    if (message.webhook_id && (await webhooks.isOwn(message.webhook_id))) return [];
+    const linked = context.chats().has(chat);
+    if (linked && (await this.pluralKit.replaces(received))) return [];
+    if (linked) await this.lookUpPeople(received);
+
+    const event = { ...readMessage(received, this.namesIn(received), cdn), title: this.titleOf(received) };
+    if (event.text.text !== '' || event.files?.length)
+      return update ? this.changes(event, message) : [this.note(event, message)];
+    const withheld = !update && !event.sender.bot && !event.direct && !WORDLESS.some((field) => field in message);
+    if (withheld) context.warn(NO_CONTENT_INTENT);
+    return [];
   }
 
-  updated(chat: string, message: Message): Arrival {
-    // An update for a link preview may come without the rest of the message.
-    const event = message.author && this.read(chat, message);
-    if (!event || isEmpty(event)) return { events: [] };
-    const events: ChatEvent[] = [];
-    // Another bot's "thinking…" becomes its answer through an update.
-    if (message.interaction_metadata && Date.now() - event.time < INTERACTION_LIFETIME_MS) events.push(event);
-    if (message.edited_timestamp) {
-      const { id, sender, time, text, files, replyTo } = event;
-      events.push({
-        kind: 'edit',
+  /** Discord adds new kinds of content often. Of a message that `read` fails on, the plain text still crosses. */
+  salvage({ chat, thread, message: { id, author, content }, update }: Received): ChatEvent[] {
+    if (update || typeof author?.username !== 'string') return [];
+    const text = plain((typeof content === 'string' && content) || '[a message that the bridge cannot read]');
+    const sender = { id: author.id, name: nameOf(author), bot: author.bot };
+    const place = thread && { id: thread.id, name: thread.name, chat: thread.id };
+    // Marked as forwarded, so that half a message runs no command.
+    return [
+      {
+        kind: 'message',
         chat,
+        thread: place,
         id,
         sender,
-        time,
+        time: Date.now(),
         text,
-        files,
-        replyTo,
-        editedAt: Date.parse(message.edited_timestamp),
-      });
-    }
-    return { events, webhook: message.webhook_id };
+        direct: isDirect(chat),
+        forwarded: true,
+      },
+    ];
   }
 
-  reacted(chat: string, { user_id: user, message_id: id, member, emoji }: ReactionData, added: boolean): Arrival {
-    if (user === this.self?.user || !emoji.name) return { events: [] };
-    if (member) this.names.set(user, nameOf(member.user, member));
-    const sender = { id: user, name: this.names.get(user) ?? 'Someone', bot: member?.user.bot };
-    return {
-      events: [{ kind: 'reaction', chat, id, sender, emoji: emoji.id ? `:${emoji.name}:` : emoji.name, added }],
-    };
+  reaction(chat: string, data: ReactionData, added: boolean): ChatEvent | undefined {
+    const { user_id: user, guild_id: guild, message_id: id, member, emoji } = data;
+    if (user === this.self?.user || !emoji.name) return undefined;
+    if (member) this.members.note(guild, user, nameOf(member.user, member));
+    const sender = { id: user, name: this.members.name(guild, user) ?? 'Someone', bot: member?.user.bot };
+    return { kind: 'reaction', chat, id, sender, emoji: emoji.id ? `:${emoji.name}:` : emoji.name, added };
   }
 
-  private read(chat: string, message: Message): MessageEvent | undefined {
-    if (this.isEcho(message) || !isWritten(message)) return undefined;
-    const event = this.readAnyhow(chat, message);
-    if (event.sender.id) this.names.set(event.sender.id, event.sender.name);
+  private note(event: MessageEvent, { id, attachments }: Message): MessageEvent {
+    if (attachments?.length) this.fileCounts.set(id, attachments.length);
     return event;
   }
 
-  /** Discord adds new kinds of content often, and one odd message must not hold up its channel. */
-  private readAnyhow(chat: string, message: Message): MessageEvent {
-    const { cdn, context } = this.services;
-    try {
-      return readMessage(chat, message, this.directory, cdn);
-    } catch (error) {
-      context.log.warn({ chat, id: message.id, cause: errorCode(error) }, 'could read only part of a Discord message');
-      const sender = { name: nameOf(message.author), bot: message.author.bot };
-      const text = plain(message.content || '[a message that the bridge cannot read]');
-      return { kind: 'message', chat, id: message.id, sender, time: Date.now(), text };
+  /** An update also comes for a link preview or a pin. */
+  private changes(event: MessageEvent, message: Message): ChatEvent[] {
+    const { edited_timestamp: edited, attachments, interaction_metadata: interaction } = message;
+    const events: ChatEvent[] = [];
+    // Another bot's "thinking…" becomes its answer through an update.
+    if (interaction && Date.now() - event.time < INTERACTION_LIFETIME_MS) events.push(event);
+    const lostFile = attachments?.length < (this.fileCounts.get(message.id) ?? 0);
+    if (edited || lostFile) {
+      const editedAt = edited ? Date.parse(edited) : event.time;
+      events.push({ ...event, kind: 'edit', editedAt, allFiles: attachments !== undefined } satisfies EditEvent);
     }
+    return events;
   }
-}
 
-function isEmpty({ text, files = [] }: MessageEvent): boolean {
-  return text.text === '' && files.length === 0;
+  private titleOf({ chat, message }: Received): string | undefined {
+    const channel = this.servers.channel(chat);
+    return isDirect(chat) ? nameOf(message.author) : channel && titleOf(channel);
+  }
+
+  /** The history has no nicknames, and an embed does not say whom it mentions. */
+  private async lookUpPeople({ message, guild, fromHistory }: Received): Promise<void> {
+    if (!guild) return;
+    const { author, webhook_id: webhook, mentions = [], embeds, components, message_snapshots: forwards } = message;
+    const named = fromHistory ? [...(webhook ? [] : [author]), ...mentions].map(({ id }) => id) : [];
+    const inside = [embeds, components, forwards].some((parts) => parts?.length)
+      ? (JSON.stringify([embeds, components, forwards]).match(/(?<=<@!?)\d{1,20}(?=>)/g) ?? [])
+      : [];
+    const users = [...new Set([...named, ...inside])].slice(0, MOST_LOOKUPS);
+    const patience = fromHistory ? HISTORY_LOOKUP_MS : LIVE_LOOKUP_MS;
+    await Promise.all(users.map((user) => this.members.lookUp(guild, user, patience)));
+  }
+
+  private namesIn({ guild }: Received): Names {
+    return {
+      user: (id) => this.members.name(guild, id),
+      role: (id) => this.servers.roleName(guild, id),
+      channel: (id) => this.servers.channel(id)?.name,
+    };
+  }
 }

@@ -1,58 +1,94 @@
 import { RESTJSONErrorCodes as Code } from 'discord.js';
 import { Failure, type Attempt, type Copy, type Post, type Reaction } from 'saltbridge/adapter';
 import type { Call } from '../api.js';
-import type { Channel } from '../channels.js';
-import { botContent, NO_MENTIONS, webhookContent } from './compose.js';
-import { rejectedWith } from '../errors.js';
+import { isForum, type Channel } from '../channels.js';
+import { notAllowed, rejectedWith } from '../errors.js';
 import type { Services } from '../services.js';
 import { isGone, threadOf, webhookRoute } from '../webhooks.js';
+import { botContent, flagsOf, NO_MENTIONS, webhookContent } from './compose.js';
+import type { Threads } from './threads.js';
 
-const CANNOT_REACT = [
-  Code.UnknownEmoji,
-  Code.InvalidFormBodyOrContentType,
-  Code.MissingPermissions,
-  Code.MaximumNumberOfReactionsReached,
-  Code.ReactionWasBlocked,
-  Code.InvalidActionOnArchivedThread,
-];
+const NO_SUCH_EMOJI = [Code.UnknownEmoji, Code.SpecifiedEmojiIsInvalid, Code.InvalidFormBodyOrContentType];
+/** Without Read Message History, Discord says that the bot has no access at all. */
+const MAY_NOT_REACT = [Code.MissingPermissions, Code.MissingAccess];
+const THREAD_CLOSED = [Code.ThreadLocked, Code.InvalidActionOnArchivedThread];
 
 /** Changes to messages that are on Discord already. One that is gone needs no change. */
 export class Copies {
-  constructor(private readonly services: Services) {}
+  constructor(
+    private readonly services: Services,
+    private readonly threads: Threads,
+  ) {}
 
-  async edit(copy: Copy, post: Post, { signal }: Attempt): Promise<void> {
-    const channel = await this.services.channels.of(post.chat);
-    const content = copy.memo ? webhookContent(post, channel) : botContent(post);
-    const call = { body: { content, allowed_mentions: NO_MENTIONS }, signal };
-    if (!copy.memo) return this.change('PATCH', `/channels/${channel.id}/messages/${copy.id}`, call);
-    if (await this.throughWebhook('PATCH', copy, channel, call)) return;
-    throw new Failure('refused', 'the Discord copy cannot be edited, because the webhook that posted it was deleted');
+  async edit(copy: Copy, post: Post, attempt: Attempt): Promise<void> {
+    const edit = async (channel: Channel): Promise<void> => {
+      const content = copy.memo ? webhookContent(post, channel) : botContent(post);
+      const call = { body: { content, allowed_mentions: NO_MENTIONS, flags: flagsOf(post) }, signal: attempt.signal };
+      if (!copy.memo) return this.services.api.call('PATCH', `/channels/${channel.id}/messages/${copy.id}`, call);
+      if (await this.throughWebhook('PATCH', copy, channel, call)) return;
+      throw new Failure('refused', 'the Discord copy cannot be edited, because the webhook that posted it was deleted');
+    };
+    await this.change(post.chat, copy.thread, attempt, edit).catch((error: unknown) => {
+      // Posting needs no permission for this, so the chat must not wait for one.
+      if (!rejectedWith(error, Code.MissingPermissions, ...THREAD_CLOSED)) throw error;
+      throw new Failure('refused', 'the Discord copy is in a thread that the bot may not open');
+    });
   }
 
-  async delete(copy: Copy, chat: string, { signal }: Attempt): Promise<void> {
-    const channel = await this.services.channels.of(chat);
-    if (await this.throughWebhook('DELETE', copy, channel, { signal })) return;
-    try {
-      await this.change('DELETE', `/channels/${channel.id}/messages/${copy.id}`, { signal });
-    } catch (error) {
-      // Posting needs no such permission, so the chat must not wait for it.
-      if (!rejectedWith(error, Code.MissingPermissions)) throw error;
-      throw new Failure('refused', 'the bot needs Manage Messages to delete this message on Discord');
-    }
+  async delete(copy: Copy, chat: string, attempt: Attempt): Promise<void> {
+    const call = { signal: attempt.signal };
+    await this.change(chat, copy.thread, attempt, async (channel) => {
+      if (await this.throughWebhook('DELETE', copy, channel, call)) return;
+      await this.services.api.call('DELETE', `/channels/${channel.id}/messages/${copy.id}`, call);
+    }).catch((error: unknown) => {
+      if (rejectedWith(error, Code.MissingPermissions)) {
+        throw new Failure('refused', 'the bot needs Manage Messages to delete this message on Discord');
+      }
+      if (
+        rejectedWith(
+          error,
+          Code.TwoFactorAuthenticationIsRequired,
+          Code.CannotExecuteActionOnDMChannel,
+          ...THREAD_CLOSED,
+        )
+      ) {
+        throw new Failure('refused', `the bot may not delete this message: ${error.message}`);
+      }
+      throw error;
+    });
   }
 
-  async react({ chat, id, emoji, added, current }: Reaction, { signal }: Attempt): Promise<boolean> {
+  async react({ chat, thread, id, emoji, added, current }: Reaction, attempt: Attempt): Promise<boolean> {
     if (emoji.startsWith(':')) return false;
     const name = qualified(emoji);
     if (!added && current.some((other) => qualified(other) === name)) return true;
-    const channel = await this.services.channels.idOf(chat);
     try {
-      const route = `/channels/${channel}/messages/${id}/reactions/${encodeURIComponent(name)}/@me` as const;
-      await this.change(added ? 'PUT' : 'DELETE', route, { signal });
+      await this.change(chat, thread, attempt, (channel) => {
+        const route = `/channels/${channel.id}/messages/${id}/reactions/${encodeURIComponent(name)}/@me` as const;
+        return this.services.api.call(added ? 'PUT' : 'DELETE', route, { signal: attempt.signal });
+      });
       return true;
     } catch (error) {
-      if (rejectedWith(error, ...CANNOT_REACT)) return false;
-      throw error;
+      if (rejectedWith(error, ...NO_SUCH_EMOJI)) return false;
+      if (rejectedWith(error, ...THREAD_CLOSED)) throw new Failure('refused', error.message, { extra: 'reaction' });
+      if (!rejectedWith(error, ...MAY_NOT_REACT)) throw error;
+      throw notAllowed('reaction', 'the bot needs Add Reactions and Read Message History to react on Discord');
+    }
+  }
+
+  private async change(
+    chat: string,
+    thread: string | undefined,
+    attempt: Attempt,
+    change: (channel: Channel) => Promise<void>,
+  ): Promise<void> {
+    const channel = await this.threads.locate(chat, thread);
+    if (isForum(channel)) return;
+    try {
+      await this.threads.whileOpen(channel, attempt, () => change(channel));
+    } catch (error) {
+      const threadIsGone = rejectedWith(error, Code.UnknownChannel) && channel.home === chat && channel.id !== chat;
+      if (!threadIsGone && !rejectedWith(error, Code.UnknownMessage)) throw error;
     }
   }
 
@@ -63,21 +99,13 @@ export class Copies {
     if (!webhook) return false;
     try {
       const query = { thread_id: threadOf(channel) };
-      await this.change(method, `${webhookRoute(webhook)}/messages/${copy.id}`, { ...call, query });
+      await this.services.api.call(method, `${webhookRoute(webhook)}/messages/${copy.id}`, { ...call, query });
       return true;
     } catch (error) {
       if (!isGone(error)) throw error;
       await webhooks.forget(channel.home, webhook);
       // Its token may only have been reset.
       throw new Failure('retry', "the channel's webhook has changed");
-    }
-  }
-
-  private async change(method: 'PATCH' | 'PUT' | 'DELETE', route: `/${string}`, call: Call): Promise<void> {
-    try {
-      await this.services.api.call(method, route, call);
-    } catch (error) {
-      if (!rejectedWith(error, Code.UnknownMessage)) throw error;
     }
   }
 }

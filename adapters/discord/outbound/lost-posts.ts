@@ -2,11 +2,23 @@ import type { APIMessage } from 'discord.js';
 import { LRUCache } from 'lru-cache';
 import type { Attempt, Post } from 'saltbridge/adapter';
 import type { Channel } from '../channels.js';
-import { botContent, webhookContent, withoutFiles } from './compose.js';
-import { idAt, laterOf, PAGE_SIZE, pageAfter } from '../history.js';
+import { botContent, webhookContent } from './compose.js';
+import { idAt, laterOf, pageAfter } from '../history.js';
 import type { Services } from '../services.js';
 
 const CLOCK_SKEW_MS = 60_000;
+const LAST_POST_KEPT_MS = 7 * 86_400_000;
+
+interface LastPost {
+  id: string;
+  /** The `Attempt.key` that made it. */
+  key: string;
+}
+
+/** An id below that of anything which the attempts at a call can have made. */
+export function earliestId({ queuedAt }: Attempt): string {
+  return idAt(queuedAt - CLOCK_SKEW_MS);
+}
 
 /** Finds a post that reached Discord although its answer never reached us. */
 export class LostPosts {
@@ -15,26 +27,33 @@ export class LostPosts {
 
   constructor(private readonly services: Services) {}
 
-  async find(
-    post: Post,
-    channel: Channel,
-    { key, lastId, queuedAt, signal }: Attempt,
-  ): Promise<APIMessage | undefined> {
-    const forms = post.files.length > 0 ? [post, withoutFiles(post)] : [post];
-    const contents = forms.flatMap((form) => [botContent(form), webhookContent(form, channel)]).map(comparable);
-    const earliest = idAt(queuedAt - CLOCK_SKEW_MS);
+  async find(post: Post, channel: Channel, attempt: Attempt): Promise<APIMessage | undefined> {
+    const { key, signal } = attempt;
+    const lastId = post.thread ? await this.lastIn(channel, key) : attempt.lastId;
+    const contents = [botContent(post), webhookContent(post, channel)].map(comparable);
+    const earliest = earliestId(attempt);
     // Starting behind the last known post is what tells two equal texts apart.
     let after = this.searched.get(key) ?? lastId ?? earliest;
     for (;;) {
-      const page = await pageAfter(this.services.api, channel.id, after, signal);
-      for (const message of page) {
-        if (contents.includes(comparable(message.content)) && (await this.isOwn(message))) return message;
+      const { messages, next } = await pageAfter(this.services.api, channel.id, after, signal);
+      for (const message of messages) {
+        if (contents.includes(comparable(message.content ?? '')) && (await this.isOwn(message))) return message;
       }
-      const last = page[PAGE_SIZE - 1];
-      if (!last) return undefined;
-      after = laterOf(last.id, earliest);
+      if (!next) return undefined;
+      after = laterOf(next, earliest);
       this.searched.set(key, after);
     }
+  }
+
+  /** The core remembers the last post only of a chat itself. Failing to do so for a thread must not repeat the post. */
+  async noteLast(thread: Channel, post: LastPost): Promise<void> {
+    await this.services.context.state.set(`last-post:${thread.id}`, post, LAST_POST_KEPT_MS).catch(() => {});
+  }
+
+  private async lastIn(thread: Channel, key: string): Promise<string | undefined> {
+    const last = await this.services.context.state.get<LastPost>(`last-post:${thread.id}`);
+    // It may be the very post that is looked for, if the core never heard of it.
+    return last?.key === key ? String(BigInt(last.id) - 1n) : last?.id;
   }
 
   private async isOwn({ webhook_id: webhook, author }: APIMessage): Promise<boolean> {

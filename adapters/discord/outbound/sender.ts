@@ -1,86 +1,83 @@
-import { RESTJSONErrorCodes as Code, type APIMessage } from 'discord.js';
-import { Failure, type Attempt, type Author, type Copy, type Post } from 'saltbridge/adapter';
-import { isDirect, type Channel } from '../channels.js';
-import { botContent, NO_MENTIONS, personas, webhookContent, withoutFiles } from './compose.js';
-import { rejectedWith, Rejection } from '../errors.js';
-import { LostPosts } from './lost-posts.js';
+import { PermissionFlagsBits as Permission, RESTJSONErrorCodes as Code, type APIMessage } from 'discord.js';
+import { Failure, isFailure, type Attempt, type Author, type Copy, type Post } from 'saltbridge/adapter';
+import type { Channel } from '../channels.js';
+import { notAllowed, rejectedWith } from '../errors.js';
+import { fetchPermissions, type Get } from '../permissions.js';
 import type { Services } from '../services.js';
 import { isGone, threadOf, webhookRoute, type Webhook } from '../webhooks.js';
+import { allowedMentions, botContent, flagsOf, hasPersona, personas, webhookContent } from './compose.js';
+import { LostPosts } from './lost-posts.js';
+import type { Threads } from './threads.js';
+
+type Signed = Post & { author: Author };
+
+const THREAD_CLOSED = [Code.UnknownChannel, Code.ThreadLocked, Code.InvalidActionOnArchivedThread];
 
 /** Puts new posts in chats. A copy's memo is the id of the webhook that made it, if one did. */
 export class Sender {
   private readonly lostPosts: LostPosts;
 
-  constructor(private readonly services: Services) {
+  constructor(
+    private readonly services: Services,
+    private readonly threads: Threads,
+  ) {
     this.lostPosts = new LostPosts(services);
   }
 
   async send(post: Post, attempt: Attempt): Promise<Copy> {
-    const channel = await this.services.channels.of(post.chat);
-    const found = attempt.uncertain && (await this.lostPosts.find(post, channel, attempt));
-    if (found) return { id: found.id, memo: found.webhook_id };
+    const channel = await this.threads.prepare(post.chat, post.thread, attempt);
     try {
-      return await this.deliver(post, channel, attempt);
+      const found = attempt.uncertain && (await this.lostPosts.find(post, channel, attempt));
+      const copy = found ? { id: found.id, memo: found.webhook_id } : await this.post(post, channel, attempt);
+      if (post.thread) await this.lostPosts.noteLast(channel, { id: copy.id, key: attempt.key });
+      return copy;
     } catch (error) {
-      if (!isTooLarge(error) || post.files.length === 0) throw error;
-      return this.deliver(withoutFiles(post), channel, attempt);
+      throw await this.explain(error, post, channel);
     }
   }
 
-  private async deliver(post: Post, channel: Channel, attempt: Attempt): Promise<Copy> {
-    const { author } = post;
-    const copy = author && !isDirect(post.chat) && (await this.asAuthor({ ...post, author }, channel, attempt));
-    return copy || this.asBot(post, channel, attempt);
+  private post(post: Post, channel: Channel, attempt: Attempt): Promise<Copy> {
+    return hasPersona(post) ? this.asAuthor(post, channel, attempt) : this.asBot(post, channel, attempt);
   }
 
-  /** Resolves to undefined when only the bot can post this. */
-  private async asAuthor(
-    post: Post & { author: Author },
-    channel: Channel,
-    attempt: Attempt,
-  ): Promise<Copy | undefined> {
-    const { webhooks } = this.services;
+  private async asAuthor(post: Signed, channel: Channel, attempt: Attempt): Promise<Copy> {
+    const { api, webhooks } = this.services;
     const webhook = await webhooks.for(channel.home);
-    if (!webhook) return undefined;
+    if (!webhook) throw notAllowed('persona', 'the bot may have no webhook in this Discord channel');
     try {
       const message = await this.execute(webhook, post, channel, attempt);
-      if (!message) return undefined;
       if (message.channel_id === channel.id) return { id: message.id, memo: webhook.id };
       // Somebody has moved the webhook to another channel, whose readers this was not meant for.
-      await this.services.api.call('DELETE', `${webhookRoute(webhook)}/messages/${message.id}`);
+      await api.call('DELETE', `${webhookRoute(webhook)}/messages/${message.id}`);
     } catch (error) {
+      if (rejectedWith(error, Code.TwoFactorAuthenticationIsRequired)) throw notAllowed('persona', error.message);
       if (!isGone(error)) throw error;
     }
     await webhooks.forget(channel.home, webhook);
     throw new Failure('retry', "the channel's webhook was deleted or moved, and will be replaced");
   }
 
-  private async execute(
-    webhook: Webhook,
-    post: Post & { author: Author },
-    channel: Channel,
-    { signal }: Attempt,
-  ): Promise<APIMessage | undefined> {
-    const content = webhookContent(post, channel);
-    for (const persona of personas(post.author)) {
-      try {
-        return await this.services.api.call<APIMessage>('POST', webhookRoute(webhook), {
-          query: { wait: 'true', thread_id: threadOf(channel) },
-          body: { content, ...persona, allowed_mentions: NO_MENTIONS },
-          files: post.files,
-          signal,
-        });
-      } catch (error) {
-        if (!isAboutPersona(error)) throw error;
-      }
-    }
-    return undefined;
+  private execute(webhook: Webhook, post: Signed, channel: Channel, { signal }: Attempt): Promise<APIMessage> {
+    const body = {
+      content: webhookContent(post, channel),
+      allowed_mentions: allowedMentions(post),
+      flags: flagsOf(post),
+    };
+    const call = { query: { wait: 'true', thread_id: threadOf(channel) }, files: post.files, signal };
+    const under = (persona: object): Promise<APIMessage> =>
+      this.services.api.call('POST', webhookRoute(webhook), { ...call, body: { ...body, ...persona } });
+    const [full, simple] = personas(post.author);
+    return under(full).catch((error: unknown) => {
+      if (isFailure(error) && error.extra === 'persona') return under(simple);
+      throw error;
+    });
   }
 
   private async asBot(post: Post, channel: Channel, { key, signal }: Attempt): Promise<Copy> {
     const body = {
       content: botContent(post),
-      allowed_mentions: NO_MENTIONS,
+      allowed_mentions: allowedMentions(post),
+      flags: flagsOf(post),
       nonce: key,
       enforce_nonce: true,
       message_reference: post.replyTo && { message_id: post.replyTo.id, fail_if_not_exists: false },
@@ -89,15 +86,24 @@ export class Sender {
     const { id } = await this.services.api.call<APIMessage>('POST', route, { body, files: post.files, signal });
     return { id };
   }
-}
 
-function isTooLarge(error: unknown): boolean {
-  return (
-    (error instanceof Rejection && error.status === 413) ||
-    rejectedWith(error, Code.RequestEntityTooLarge, Code.FileUploadedExceedsMaximumSize)
-  );
-}
-
-function isAboutPersona(error: unknown): boolean {
-  return error instanceof Rejection && error.fields.some((field) => field === 'username' || field === 'avatar_url');
+  /** Some codes speak of the whole chat, or of only one extra, depending on the post. */
+  private async explain(error: unknown, post: Post, channel: Channel): Promise<unknown> {
+    if (rejectedWith(error, ...THREAD_CLOSED) && channel.home === post.chat && channel.id !== channel.home) {
+      if (post.thread) return new Failure('refused', 'the Discord thread is locked or gone', { extra: 'thread' });
+      await this.services.channels.setMainPost(post.chat, undefined);
+      return new Failure('retry', "the forum's main post is locked or gone, and will be replaced");
+    }
+    if (!rejectedWith(error, Code.MissingPermissions) || !channel.guild) return error;
+    if (!post.thread && post.files.length === 0) return error;
+    const { api } = this.services;
+    const get: Get = (route) => api.call('GET', route);
+    const granted = await fetchPermissions(get, (await api.self()).id, channel.guild, channel.home);
+    if (granted & (threadOf(channel) ? Permission.SendMessagesInThreads : Permission.SendMessages)) {
+      const lacksFiles = post.files.length > 0 && !(granted & Permission.AttachFiles);
+      return lacksFiles ? notAllowed('files', 'the bot lacks Attach Files in this Discord channel') : error;
+    }
+    const mayUseChannel = post.thread && granted & Permission.SendMessages;
+    return mayUseChannel ? notAllowed('thread', 'the bot lacks Send Messages in Threads on Discord') : error;
+  }
 }

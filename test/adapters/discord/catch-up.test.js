@@ -14,12 +14,6 @@ const rig = useBridge({
   },
 });
 
-async function whileDown(work, signal) {
-  await rig.bridge.stop(signal);
-  await work();
-  await rig.bridge.start();
-}
-
 test('a first start replays no history', async () => {
   expect(await rig.heardSoFar(old)).toEqual([]);
 });
@@ -29,7 +23,7 @@ test('what was posted while the bridge was down arrives in order, before live me
   rig.discord.say(busy, 'before');
   // The kill may make the probe hear its last post again, and this makes that post a marker.
   await rig.heardSoFar(busy);
-  await whileDown(() => {
+  await rig.whileDown(() => {
     for (const text of numbered(230)) rig.discord.say(busy, text);
     for (const chat of [quiet, direct]) for (const text of numbered(3)) rig.discord.say(chat, text);
     const author = rig.discord.addUser('Samuel', { nick: 'Sam' });

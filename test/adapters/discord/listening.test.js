@@ -1,53 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { pino } from 'pino';
-import { expect, onTestFinished, test } from 'vitest';
-import plugin from '../../../adapters/discord/index.ts';
-import { Failure } from '../../../src/contract/failure.ts';
-import { startDiscord } from '../../fakes/discord.js';
+import { expect, test } from 'vitest';
 import { until } from '../../support/wait.js';
+import { listen, missed } from './in-process.js';
 import { numbered } from './setup.js';
 
-/** The adapter through its contract, over a store in memory that the test can take away. */
-async function listen(prepare) {
-  const discord = await startDiscord({ limits: false });
-  const chat = discord.addChannel();
-  prepare?.(discord, chat);
-  const stop = new AbortController();
-  const state = new Map();
-  const rig = { discord, chat, state, commits: [], warnings: [], storeAway: false, stop: () => stop.abort() };
-  rig.texts = () => [...new Set(rig.commits.flat().map(({ text }) => text.text))];
-  const context = {
-    name: 'discord',
-    log: pino({ enabled: false }),
-    signal: stop.signal,
-    state: { get: async (key) => state.get(key), set: async (key, value) => void state.set(key, value) },
-    chats: () => new Set([chat]),
-    commands: () => [],
-    onChange() {},
-    warn: (problem) => rig.warnings.push(problem),
-  };
-  async function accept(events, changes = {}) {
-    await sleep(2);
-    if (rig.storeAway) throw new Failure('retry', 'the store is away');
-    rig.commits.push(events);
-    for (const [key, value] of Object.entries(changes)) state.set(key, value);
-  }
-  const source = {
-    accept,
-    signal: stop.signal,
-    connected: () => (rig.connected = true),
-    disconnected: () => (rig.connected = false),
-  };
-  rig.listening = plugin.create(discord.config, context).listen(source);
-  onTestFinished(() => (stop.abort(), discord.close()));
-  return rig;
-}
-
-const historyReads = ({ discord }) => discord.requests.filter(({ action }) => action === 'history').length;
+const historyReads = (rig) => rig.requests('history').length;
 
 test('events that arrive during a commit share the next one, which also moves the position', async () => {
   const rig = await listen();
-  await until(() => historyReads(rig) === 1);
+  await rig.ready();
   const messages = numbered(300).map((text) => rig.discord.say(rig.chat, text));
   await until(() => rig.texts().length === 300);
 
@@ -57,7 +18,7 @@ test('events that arrive during a commit share the next one, which also moves th
 
 test('while the store is away, messages beyond a bound are let go and later read from the history', async () => {
   const rig = await listen();
-  await until(() => historyReads(rig) === 1 && rig.discord.requests.some(({ action }) => action === 'commands'));
+  await rig.ready();
   rig.storeAway = true;
   for (const text of numbered(5200)) rig.discord.say(rig.chat, text);
   // Its acknowledgement shows that everything before it has been received.
@@ -73,7 +34,7 @@ test('while the store is away, messages beyond a bound are let go and later read
 
 test("the position follows the bridge's own posts, so that catching up does not read them all", async () => {
   const rig = await listen();
-  await until(() => historyReads(rig) === 1);
+  await rig.ready();
   const posts = numbered(100).map((text) => rig.discord.say(rig.chat, text, { author: rig.discord.bot }));
   await until(() => rig.state.get(`last:${rig.chat}`) === posts.at(-1).id);
 
@@ -92,11 +53,11 @@ test('a channel that the bot could not see is caught up once it can', async () =
 });
 
 test('live messages do not move the position past a history that was refused', async () => {
-  const rig = await listen((discord) => (discord.fault = ({ action }) => action === 'history' && { status: 403 }));
+  const rig = await listen((discord, chat, state) => {
+    missed(discord, chat, state);
+    discord.fault = ({ action }) => action === 'history' && { status: 403 };
+  });
   await until(() => rig.warnings.length > 0);
-  rig.discord.channel(rig.chat).denied = ['viewChannel'];
-  rig.discord.say(rig.chat, 'missed');
-  rig.discord.channel(rig.chat).denied = [];
   rig.discord.say(rig.chat, 'live');
   await until(() => rig.texts().includes('live'));
   rig.discord.fault = undefined;
@@ -107,22 +68,24 @@ test('live messages do not move the position past a history that was refused', a
 
 test('what was said while the bot was shut out is read when a permission changes', async () => {
   const rig = await listen();
-  await until(() => rig.discord.requests.some(({ action, status }) => action === 'history' && status));
-  const channel = Object.assign(rig.discord.channel(rig.chat), { denied: ['viewChannel'] });
+  await rig.ready();
+  rig.discord.deny(rig.chat, 'viewChannel');
   rig.discord.say(rig.chat, 'hidden');
-  channel.denied = [];
-  rig.discord.gateway.dispatch('CHANNEL_UPDATE', rig.discord.describe(channel));
+  rig.discord.deny(rig.chat);
   await until(() => rig.texts().length > 0);
 
   expect(rig.texts()).toEqual(['hidden']);
 });
 
 test('no session is started while almost none are left for the day', async () => {
-  const rig = await listen((discord) => (discord.sessionLimit = { remaining: 3, reset_after: 1000 }));
+  let started;
+  const rig = await listen((discord) => {
+    discord.sessionLimit = { remaining: 3, reset_after: 1000 };
+    discord.onIdentify = () => (started = Date.now());
+  });
   await until(() => rig.connected);
 
   const checked = rig.discord.requests.findLast(({ action }) => action === 'gateway');
-  const started = rig.discord.requests.find(({ action }) => action === 'history')?.at ?? Date.now();
   expect(started - checked.at).toBeGreaterThanOrEqual(995);
   expect(rig.warnings).toEqual([expect.stringContaining('restart loop')]);
 });
@@ -139,4 +102,181 @@ test('a listener that is stopped between two connections does not come back', as
   await until(() => control.discord.connected && !stopped.discord.connected);
 
   expect(stopped.discord.gateway.sockets.clients.size).toBe(0);
+});
+
+test('a role that lets the bot back in has its channels read', async () => {
+  const rig = await listen();
+  await rig.ready();
+  const { discord, chat } = rig;
+  const announce = (permissions) =>
+    discord.gateway.dispatch('GUILD_ROLE_UPDATE', {
+      guild_id: discord.guildId,
+      role: { ...discord.roles[0], permissions },
+    });
+  announce('0');
+  discord.channel(chat).denied = ['viewChannel'];
+  discord.say(chat, 'hidden');
+  discord.channel(chat).denied = [];
+  announce(discord.roles[0].permissions);
+  await until(() => rig.texts().length > 0);
+
+  expect(rig.texts()).toEqual(['hidden']);
+});
+
+test('renaming a channel or a role reads no history, and holds up no message while the API is down', async () => {
+  let voice;
+  const rig = await listen((discord) => (voice = discord.addChannel({ type: 2 })), { rooms: 150 });
+  await rig.ready();
+  const { discord, chat } = rig;
+  discord.fault = () => ({ status: 503 });
+  discord.changeChannel(voice, { name: 'Members: 151' });
+  discord.changeChannel(chat, { name: 'kitchen' });
+  discord.gateway.dispatch('GUILD_ROLE_UPDATE', { guild_id: discord.guildId, role: discord.roles[0] });
+  discord.say(chat, 'live');
+  await until(() => rig.texts().includes('live'));
+
+  expect(historyReads(rig)).toBe(0);
+  expect(rig.events('info')).toEqual([{ kind: 'info', chat, title: '#kitchen' }]);
+});
+
+test('without Read Message History the position is kept, the operator is told, and the gap follows later', async () => {
+  const rig = await listen((discord, chat, state) => {
+    missed(discord, chat, state);
+    discord.deny(chat, 'readHistory');
+  });
+  await until(() => rig.warnings.some((problem) => problem.includes('Read Message History')));
+  const before = rig.state.get(`last:${rig.chat}`);
+  rig.discord.say(rig.chat, 'live');
+  await until(() => rig.texts().includes('live'));
+  expect(rig.state.get(`last:${rig.chat}`)).toBe(before);
+  rig.discord.deny(rig.chat);
+  await until(() => rig.texts().length === 2);
+
+  expect(rig.texts()).toEqual(['live', 'missed']);
+});
+
+test('a start among 2,000 quiet channels reads only the one that has something new', async () => {
+  const rig = await listen(
+    (discord, chat, state, chats) => {
+      for (const quiet of chats) state.set(`last:${quiet}`, discord.say(quiet, 'old').id);
+      state.set('linked', chats);
+      discord.say(chat, 'missed');
+    },
+    { rooms: 2000 },
+  );
+  await rig.ready();
+  rig.discord.say(rig.chats.at(-1), 'live');
+  await until(() => rig.texts().length === 2);
+
+  expect(rig.texts().sort()).toEqual(['live', 'missed']);
+  expect(rig.requests('history').map(({ chat }) => chat)).toEqual([rig.chat]);
+});
+
+test('a channel that speaks catches up before the hundreds that are silent', async () => {
+  const rig = await listen(
+    (discord, _, state, chats) => {
+      for (const chat of chats) missed(discord, chat, state);
+      discord.onIdentify = () => discord.say(chats.at(-1), 'live');
+    },
+    { rooms: 600 },
+  );
+  await until(() => rig.texts().includes('live'));
+
+  const last = rig.events('message').filter(({ chat }) => chat === rig.chats.at(-1));
+  expect(last.map(({ text }) => text.text)).toEqual(['missed', 'live']);
+  expect(rig.requests('history').findIndex(({ chat }) => chat === rig.chats.at(-1))).toBeLessThan(100);
+});
+
+test('a newest message that was deleted is looked for only once', async () => {
+  let gone;
+  const rig = await listen((discord, chat, state) => discord.delete((gone = missed(discord, chat, state))));
+  await until(() => rig.state.get(`last:${rig.chat}`) === gone.id);
+
+  expect([rig.texts(), rig.warnings]).toEqual([[], []]);
+});
+
+test('events that cannot be read or stored are set aside, and the rest flows on', async () => {
+  const rig = await listen();
+  await rig.ready();
+  const { discord, chat } = rig;
+  rig.poison = 'poison';
+  for (const socket of discord.gateway.sockets.clients) socket.send('{"op":0,');
+  discord.emit('MESSAGE_CREATE', discord.channel(chat), { id: discord.nextId(), content: 'no author' });
+  discord.emit('MESSAGE_DELETE_BULK', discord.channel(chat), {});
+  discord.say(chat, 'odd', { embeds: [null] });
+  for (const text of ['before', 'poison', 'after']) discord.say(chat, text);
+  await until(() => rig.texts().includes('after'));
+
+  expect(rig.texts()).toEqual(['odd', 'before', 'after']);
+  expect(rig.setAside).toHaveLength(5);
+  expect(rig.setAside.at(-1)).toMatchObject({ chat, item: { text: { text: 'poison' } } });
+  expect(discord.gateway.identifies).toBe(1);
+});
+
+test('what is no message in a page of the history is set aside, and the rest of the page arrives', async () => {
+  const rig = await listen((discord, chat, state) => {
+    const body = [missed(discord, chat, state), null, { id: 'x' }, { id: discord.nextId() }];
+    discord.fault = ({ action }) => action === 'history' && { status: 200, body };
+  });
+  await until(() => rig.texts().length > 0 && rig.setAside.length === 3);
+
+  expect(rig.texts()).toEqual(['missed']);
+});
+
+test('a page of the history that is no list holds up no live message, and is asked for again', async () => {
+  const rig = await listen((discord, chat, state) => {
+    missed(discord, chat, state);
+    discord.fault = ({ action }) => action === 'history' && { status: 200, body: { surprise: true } };
+    discord.onIdentify = () => discord.say(chat, 'live');
+  });
+  await until(() => rig.texts().includes('live'));
+  rig.discord.fault = undefined;
+  await until(() => rig.texts().length === 2);
+
+  expect(rig.texts()).toEqual(['live', 'missed']);
+  expect(rig.setAside[0].item).toEqual({ surprise: true });
+});
+
+test('a bot that is added to a server announces one channel there in which it may speak', async () => {
+  const rig = await listen();
+  await rig.ready();
+  const { discord } = rig;
+  const channel = (more) => ({ ...discord.describe(discord.channel(discord.addChannel(more))), id: discord.nextId() });
+  const id = discord.nextId();
+  const rules = channel({ name: 'rules', denied: ['sendMessages'] });
+  const channels = [channel({ type: 2 }), rules, channel({ name: 'lobby' }), channel()];
+  const roles = [{ ...discord.roles[0], id }];
+  const guild = { ...discord.describeGuild(), id, roles, channels, threads: [], system_channel_id: rules.id };
+  // The second is how a server comes back from an outage.
+  for (let count = 0; count < 2; count++) discord.gateway.dispatch('GUILD_CREATE', guild);
+  rig.discord.say(rig.chat, 'done');
+  await until(() => rig.texts().includes('done'));
+
+  expect(rig.events('info')).toEqual([{ kind: 'info', chat: channels[2].id, title: '#lobby', joined: true }]);
+});
+
+test('a bot that was added just before the start announces the system channel', async () => {
+  const rig = await listen(
+    (discord) =>
+      Object.assign(discord, {
+        joinedAt: new Date().toISOString(),
+        systemChannel: [discord.addChannel(), discord.addChannel()][1],
+      }),
+    { rooms: 0 },
+  );
+
+  expect(await until(() => rig.events('info')[0])).toMatchObject({ chat: rig.discord.systemChannel, joined: true });
+});
+
+test('chats are described by their names, and one that the bot cannot see by the reason', async () => {
+  const { adapter, discord, chat } = await listen();
+  const chats = [chat, discord.addChannel({ parent: chat, name: 'Plans' }), `@${discord.dana.id}`];
+  const hidden = discord.addChannel({ denied: ['viewChannel'] });
+
+  const described = await Promise.all(chats.map((one) => adapter.describeChat(one)));
+  expect(described.map(({ title }) => title)).toEqual(['#general', 'Plans', 'Dana']);
+  await expect(adapter.describeChat(hidden)).rejects.toMatchObject({
+    outcome: 'paused',
+    message: expect.stringContaining('View Channel'),
+  });
 });

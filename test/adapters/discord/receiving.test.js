@@ -26,7 +26,12 @@ test("a burst arrives in order, under the sender's name in the server", async ()
 
   expect(await rig.heardSoFar(chat)).toEqual(numbered(150));
   const avatarUrl = `${rig.discord.url}/avatars/${author.id}/abc.png`;
-  expect(rig.probe.calls(chat)[0].author).toEqual({ name: 'Sam', network: 'Discord', avatarUrl });
+  expect(rig.probe.calls(chat)[0].author).toEqual({
+    id: `discord:${author.id}`,
+    name: 'Sam',
+    network: 'Discord',
+    avatarUrl,
+  });
 });
 
 test('mentions, channels, roles, emoji and times become readable', async () => {

@@ -180,7 +180,7 @@ test('files are uploaded with their caption, spoiler mark and awkward names', as
   await rig.say(chat, 'look', { files });
   const { attachments } = await rig.posted(chat, 'look');
 
-  expect(attachments.map(({ filename }) => filename)).toEqual(['SPOILER_кот.png', 'a___b.txt']);
+  expect(attachments.map(({ filename }) => filename)).toEqual(['SPOILER_кот.png', 'a_ b.txt']);
   expect(attachments.map((file) => rig.discord.contentOf(file).toString())).toEqual([large, 'notes']);
 });
 
@@ -189,7 +189,7 @@ test('the text still arrives when Discord finds a file too large', async () => {
   rig.fail(chat, 'post', { status: 413, code: 40005 });
   await rig.say(chat, 'the film', { files: [{ ref: 'reel', name: 'film.mp4', kind: 'video' }] });
 
-  expect((await rig.posted(chat, 'the film')).content).toContain('too large');
+  expect(await rig.posted(chat, 'the film')).toMatchObject({ content: 'the film\n📎 film.mp4 (4 B)', attachments: [] });
 });
 
 test('reactions are added and taken back, also in the bare form that Telegram uses', async () => {

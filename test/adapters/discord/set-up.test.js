@@ -1,6 +1,6 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { Cdn } from '../../../adapters/discord/cdn.ts';
-import { identifyDelay } from '../../../adapters/discord/identify.ts';
+import { identifyDelay } from '../../../adapters/discord/inbound/gateway.ts';
 import plugin from '../../../adapters/discord/index.ts';
 import { PERMISSIONS, startDiscord } from '../../fakes/discord.js';
 import { startBridge } from '../../support/bridge.js';
@@ -26,17 +26,33 @@ describe('diagnose', () => {
   test('finds nothing wrong with a good set-up, changes nothing, and gives the invite link', async () => {
     const discord = await fake();
     const parent = discord.addChannel();
-    const findings = await plugin.diagnose(discord.config, [parent, discord.addChannel({ parent }), '@1']);
+    const findings = await plugin.diagnose(discord.config, [
+      parent,
+      discord.addChannel({ parent }),
+      discord.addChannel({ type: 15 }),
+      '@1',
+    ]);
 
     expect(problems(findings)).toEqual([]);
     expect(discord.requests.filter(({ method }) => method !== 'GET')).toEqual([]);
     const { searchParams } = new URL(/https:\S+/.exec(findings.map(({ text }) => text).join(' '))[0]);
-    const needed = Object.values(PERMISSIONS).reduce((all, bit) => all | bit) ^ PERMISSIONS.manageMessages;
+    const needed =
+      Object.values(PERMISSIONS).reduce((all, bit) => all | bit) ^
+      PERMISSIONS.manageMessages ^
+      PERMISSIONS.createThreads;
     expect(Object.fromEntries(searchParams)).toEqual({
       client_id: discord.applicationId,
       scope: 'bot applications.commands',
       permissions: String(needed),
     });
+  });
+
+  test('names 2FA as the reason why the bot has no webhook', async () => {
+    const discord = await fake({ needs2fa: true });
+
+    expect(problems(await plugin.diagnose(discord.config, [discord.addChannel()]))).toEqual([
+      { level: 'warning', text: expect.stringMatching(/bot's name.*two-factor/), fix: expect.stringMatching(/owns/) },
+    ]);
   });
 
   test('accepts a token and an address as people paste them', async () => {
@@ -61,7 +77,7 @@ describe('diagnose', () => {
     const chats = [
       '123456789012345678',
       discord.addChannel({ denied: ['viewChannel'] }),
-      discord.addChannel({ type: 15 }),
+      discord.addChannel({ type: 4 }),
       discord.addChannel({ denied: ['readHistory'] }),
       discord.addChannel({ parent }),
     ];
@@ -89,6 +105,8 @@ test('a chat must be an id, not a name', () => {
 test.each([
   ['https://discord.com/api', 'https://cdn.discordapp.com/attachments/1/2/a.png', true],
   ['https://discord.com/api', 'https://media.discordapp.net/stickers/1.gif', true],
+  ['https://discord.com/api', 'https://images-ext-1.discordapp.net/external/a/b.png', true],
+  ['http://127.0.0.1:9000/api', 'https://images-ext-1.discordapp.net/external/a/b.png', false],
   ['https://discord.com/api', 'http://cdn.discordapp.com/a.png', false],
   ['https://discord.com/api', 'https://cdn.discordapp.com.example.org/a.png', false],
   ['https://discord.com/api', 'https://cdn.discordapp.com@example.org/a.png', false],

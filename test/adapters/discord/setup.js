@@ -6,9 +6,9 @@ import { until } from '../../support/wait.js';
 
 /**
  * One daemon for a file's tests, between the fake Discord and the probe. `room()` gives each test a Discord channel
- * that is linked to the probe's chat of the same id. `prepare` may add to the configuration.
+ * that is linked to the probe's chat of the same id, in a room with `settings`. `prepare` may add to the configuration.
  */
-export function useBridge({ rooms, options, prepare }) {
+export function useBridge({ rooms, settings, options, prepare }) {
   const unused = [];
   const rig = {
     room: () => unused.pop(),
@@ -22,6 +22,11 @@ export function useBridge({ rooms, options, prepare }) {
     fail(chat, action, ...faults) {
       rig.discord.fault = (request) =>
         request.chat === chat && request.action === action ? faults.shift() : undefined;
+    },
+    async whileDown(work, signal) {
+      await rig.bridge.stop(signal);
+      await work();
+      await rig.bridge.start();
     },
     /** Resolves to all that the far side has heard, once everything before this call has crossed. */
     async heardSoFar(chat) {
@@ -40,16 +45,15 @@ export function useBridge({ rooms, options, prepare }) {
       relay: { merge: false },
       rooms: {},
     };
-    const link = (chat) => {
-      config.rooms[`room-${chat.replace('@', 'dm-')}`] = { members: [`discord:${chat}`, `probe:${chat}`] };
+    const link = (chat, settings) => {
+      config.rooms[`room-${chat.replace('@', 'dm-')}`] = { members: [`discord:${chat}`, `probe:${chat}`], ...settings };
       return chat;
     };
-    for (let count = 0; count < rooms; count++) unused.push(link(discord.addChannel()));
+    for (let count = 0; count < rooms; count++) unused.push(link(discord.addChannel(), settings));
     prepare?.({ discord, config, link });
     rig.bridge = await startBridge(config);
     // From here on, messages come live.
-    const reads = () => discord.requests.filter(({ action, status }) => action === 'history' && status);
-    await until(() => reads().length >= Object.keys(config.rooms).length);
+    await until(() => discord.commands.length > 0);
   });
   afterEach(() => void (rig.discord.fault = undefined));
   afterAll(async () => {

@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { WebSocketServer } from 'ws';
 
 const INTENTS = { guilds: 1, guildMessages: 512, guildReactions: 1024, directMessages: 4096, directReactions: 8192 };
@@ -12,12 +14,18 @@ export class Gateway {
   resumes = 0;
   /** While true, connections are refused. */
   down = false;
+  /** How many of the next connections are reset. */
+  resets = 0;
+  heartbeatMs = 41_250;
+  /** While true, heartbeats get no answer. */
+  silent = false;
   sockets = new WebSocketServer({ noServer: true });
 
   constructor(discord) {
     this.discord = discord;
     discord.server.on('upgrade', (request, socket, head) => {
       if (this.down) socket.destroy();
+      else if (this.resets > 0 && this.resets--) socket.resetAndDestroy();
       else this.sockets.handleUpgrade(request, socket, head, (client) => this.greet(client));
     });
   }
@@ -30,15 +38,23 @@ export class Gateway {
     return [...this.sessions.values()].some(({ socket }) => socket);
   }
 
+  /** New sessions are told to resume at a host of their own, which answers 503. Resolves to the times of the tries. */
+  async breakResumeHost() {
+    const tries = [];
+    this.resumeHost = createServer((_, response) => response.writeHead(503).end(void tries.push(Date.now())));
+    await once(this.resumeHost.listen(0, '127.0.0.1'), 'listening');
+    return tries;
+  }
+
   greet(socket) {
     socket.on('error', () => {});
     socket.on('message', (data) => {
       const { op, d } = JSON.parse(data);
-      if (op === OP.heartbeat) socket.send(JSON.stringify({ op: OP.ack }));
+      if (op === OP.heartbeat && !this.silent) socket.send(JSON.stringify({ op: OP.ack }));
       else if (op === OP.identify) this.identify(socket, d);
       else if (op === OP.resume) this.resume(socket, d);
     });
-    socket.send(JSON.stringify({ op: OP.hello, d: { heartbeat_interval: 41_250 } }));
+    socket.send(JSON.stringify({ op: OP.hello, d: { heartbeat_interval: this.heartbeatMs } }));
   }
 
   identify(socket, { token, intents }) {
@@ -54,25 +70,16 @@ export class Gateway {
       application: { id: discord.applicationId, flags: 0 },
       guilds: [{ id: discord.guildId, unavailable: true }],
       session_id: session.id,
-      resume_gateway_url: this.url,
+      resume_gateway_url: this.resumeHost ? `ws://127.0.0.1:${this.resumeHost.address().port}` : this.url,
     });
-    const channels = [...discord.channels.values()]
-      .filter(({ guild_id }) => guild_id)
-      .map((one) => discord.describe(one));
-    this.send(session, 'GUILD_CREATE', {
-      id: discord.guildId,
-      name: 'Fake',
-      roles: discord.roles,
-      channels: channels.filter(({ parent_id }) => !parent_id),
-      threads: channels.filter(({ parent_id }) => parent_id),
-    });
+    this.send(session, 'GUILD_CREATE', discord.describeGuild());
     discord.onIdentify?.();
   }
 
   resume(socket, { token, session_id: id, seq }) {
     const session = this.sessions.get(id);
     if (token !== this.discord.token) return socket.close(4004);
-    if (!session || session.sequence - seq > REPLAY_LIMIT) {
+    if (!session || this.resumeHost || session.sequence - seq > REPLAY_LIMIT) {
       this.sessions.delete(id);
       return socket.send(JSON.stringify({ op: OP.invalidSession, d: false }));
     }

@@ -17,6 +17,7 @@ export async function serve(discord, incoming, response) {
   if (discord.delayMs > 0) await sleep(discord.delayMs);
   if (fault === 'drop' || fault === 'lose') return incoming.socket.resetAndDestroy();
   if (fault?.status === 429) answer = tooManyRequests(fault);
+  else if (fault?.body !== undefined) answer = fault;
   else if (fault) answer = new ApiError(fault.status, fault.code ?? 0, { errors: fault.errors }, fault.headers);
 
   const { status, headers, body } = answer;

@@ -2,12 +2,15 @@ import { check, demand, invalid, isEmoji, pings, spend } from './rules.js';
 
 const NONCE_LIFETIME_MS = 120_000;
 const EPHEMERAL = 64;
+const FORUM = 15;
 
 export function channelOf(discord, id, ...permissions) {
   const channel = discord.channels.get(id);
   demand(channel, 404, 10003);
   demand(discord.may(channel, 'viewChannel'), 403, 50001);
-  for (const permission of permissions) demand(discord.may(channel, permission), 403, 50013);
+  for (const permission of permissions) {
+    demand(discord.may(channel, permission), 403, permission === 'readHistory' ? 50001 : 50013);
+  }
   return channel;
 }
 
@@ -25,11 +28,12 @@ function contentOf(discord, { body = {}, files }, byWebhook) {
   for (const file of files) demand(file.content.length <= discord.maxUploadBytes, 413, 40005);
   const nameOf = (file) => body.attachments?.find(({ id }) => file.field === `files[${id}]`)?.filename ?? file.name;
   const attachments = files.map((file) => discord.attachment(nameOf(file), file.content, file.type));
-  return { content, attachments, pings: pings(body, byWebhook) };
+  return { content, attachments, flags: body.flags ?? 0, pings: pings(body, byWebhook) };
 }
 
 export function history(discord, { params: [id], query }) {
   const channel = channelOf(discord, id);
+  demand(channel.type !== FORUM, 400, 50024);
   check(discord, 'page', query);
   if (!discord.may(channel, 'readHistory')) return [];
   const all = channel.history;
@@ -59,7 +63,8 @@ export function postAsBot(discord, request) {
   const channel = channelOf(discord, params[0], ...(files.length > 0 ? ['attachFiles'] : []));
   demand(discord.may(channel, channel.parent_id ? 'sendInThreads' : 'sendMessages'), 403, 50013);
   demand(!channel.recipients?.[0].closed, 403, 50007);
-  demand(channel.type !== 15, 400, 50008);
+  demand(channel.type !== FORUM, 400, 50008);
+  demand(!channel.locked, 403, 160005);
   check(discord, 'botPost', body);
   const earlier = body.enforce_nonce && discord.nonces.get(body.nonce);
   if (earlier && Date.now() - Date.parse(earlier.timestamp) < NONCE_LIFETIME_MS) return earlier;
@@ -90,7 +95,8 @@ function webhookOf(discord, { params: [id, token], query }) {
 export function postAsWebhook(discord, request) {
   const { webhook, channel } = webhookOf(discord, request);
   const { username = webhook.name, avatar_url: avatarUrl } = request.body;
-  demand(channel.type !== 15, 400, 220001);
+  demand(channel.type !== FORUM, 400, 220001);
+  demand(!channel.locked, 403, 160005);
   check(discord, 'webhookPost', request.body);
   spend(discord, `hidden:${webhook.channel_id}`, 30, 60_000);
   const message = discord.create(channel, {
@@ -110,11 +116,13 @@ export function webhookMessage(discord, request) {
 }
 
 export function edit(discord, message, { body }) {
+  demand(!discord.channels.get(message.channel_id).archived, 400, 50083);
   check(discord, 'edit', body);
   const content = body.content.trim();
   demand(content !== '' || message.attachments.length > 0, 400, 50006);
   discord.update(message, {
     content,
+    flags: body.flags ?? message.flags,
     pings: pings(body, message.webhook_id),
     edited_timestamp: new Date().toISOString(),
   });
@@ -125,6 +133,7 @@ export function react(discord, { method, params: [id, message, encoded] }) {
   const channel = channelOf(discord, id, ...(method === 'PUT' ? ['readHistory', 'addReactions'] : []));
   const name = decodeURIComponent(encoded);
   demand(isEmoji(name), 400, 10014);
+  demand(!channel.archived, 400, 50083);
   discord.setReaction(messageOf(discord, channel, message), { id: null, name }, discord.bot, method === 'PUT');
 }
 

@@ -1,5 +1,6 @@
 import * as messages from './messages.js';
 import { check, demand } from './rules.js';
+import * as threads from './threads.js';
 
 const { channelOf, messageOf } = messages;
 
@@ -25,10 +26,15 @@ export const ROUTES = [
   ['history', 'GET', `${CHANNEL}/messages`, messages.history, inChannel('history')],
   ['message', 'GET', `${CHANNEL}/messages/(\\d+)`, getMessage],
   ['channel', 'GET', CHANNEL, (discord, { params }) => discord.describe(channelOf(discord, params[0]))],
+  ['createThread', 'POST', `${CHANNEL}/threads`, threads.create],
+  ['changeThread', 'PATCH', CHANNEL, threads.change],
+  ['archivedThreads', 'GET', `${CHANNEL}/threads/archived/public`, threads.listArchived],
+  ['activeThreads', 'GET', '/guilds/(\\d+)/threads/active', threads.listActive],
   ['listWebhooks', 'GET', `${CHANNEL}/webhooks`, listWebhooks],
   ['createWebhook', 'POST', `${CHANNEL}/webhooks`, createWebhook],
   ['openDirect', 'POST', '/users/@me/channels', openDirect],
   ['self', 'GET', '/users/@me', ({ bot }) => bot],
+  ['user', 'GET', '/users/(\\d+)', getUser],
   ['gateway', 'GET', '/gateway/bot', describeGateway],
   ['application', 'GET', '/applications/@me', describeApplication],
   ['commands', 'PUT', '/applications/(\\d+)/commands', setCommands],
@@ -75,6 +81,7 @@ function deleteAsBot(discord, { params }) {
   const channel = channelOf(discord, params[0]);
   const message = messageOf(discord, channel, params[1]);
   demand(message.author === discord.bot || discord.may(channel, 'manageMessages'), 403, 50013);
+  demand(message.author === discord.bot || !discord.needs2fa, 403, 60003);
   discord.delete(message);
 }
 
@@ -84,6 +91,7 @@ function getMessage(discord, { params }) {
 
 function listWebhooks(discord, { params }) {
   const channel = channelOf(discord, params[0], 'manageWebhooks');
+  demand(!discord.needs2fa, 403, 60003);
   demand(!channel.parent_id && !channel.recipients, 400, 50024);
   return discord.webhooksOf(channel.id);
 }
@@ -113,6 +121,11 @@ function setCommands(discord, { params, body }) {
   demand(params[0] === discord.applicationId, 403, 20012);
   check(discord, 'commands', { all: body });
   return (discord.commands = body);
+}
+
+function getUser({ users }, { params }) {
+  demand(users.has(params[0]), 404, 10013);
+  return users.get(params[0]);
 }
 
 function getMember(discord, { params }) {

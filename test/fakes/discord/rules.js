@@ -62,7 +62,11 @@ const option = object({ ...described, type: Number.isInteger, required: boolean 
 const edit = {
   content: text(0, 2000),
   flags: Number.isInteger,
-  allowed_mentions: object({ parse: list(3, oneOf('users', 'roles', 'everyone')), replied_user: boolean }),
+  allowed_mentions: object({
+    parse: list(3, oneOf('users', 'roles', 'everyone')),
+    users: list(100, snowflake),
+    replied_user: boolean,
+  }),
   attachments: list(10, object({ id: snowflake, filename: text(1, 1024) }, 'id')),
 };
 
@@ -78,6 +82,9 @@ export const BODIES = {
   ],
   webhookPost: [{ ...edit, username: webhookName, avatar_url: (url) => text(1, 2048)(url) && URL.canParse(url) }],
   webhook: [{ name: webhookName }, 'name'],
+  thread: [{ name: text(1, 100), type: oneOf(10, 11, 12) }, 'name'],
+  forumPost: [{ name: text(1, 100), message: object(edit), applied_tags: list(5, snowflake) }, 'name', 'message'],
+  threadChange: [{ name: text(1, 100), archived: boolean }],
   direct: [{ recipient_id: snowflake }, 'recipient_id'],
   callback: [{ type: oneOf(4, 5), data: object(edit) }, 'type'],
   commands: [{ all: list(100, object({ ...described, options: list(25, option) }, 'name', 'description')) }],
@@ -104,5 +111,6 @@ export const isEmoji = (name) => EMOJI.test(name);
 export function pings({ content = '', allowed_mentions: allowed }, byWebhook) {
   const parse = allowed ? (allowed.parse ?? []) : byWebhook ? ['users'] : ['users', 'roles', 'everyone'];
   const patterns = { users: /<@!?\d+>/, roles: /<@&\d+>/, everyone: /@(everyone|here)/ };
-  return parse.some((kind) => patterns[kind].test(content));
+  const named = (allowed?.users ?? []).some((user) => content.includes(`<@${user}>`));
+  return named || parse.some((kind) => patterns[kind].test(content));
 }

@@ -9,11 +9,13 @@ export const PERMISSIONS = {
   attachFiles: 1n << 15n,
   readHistory: 1n << 16n,
   manageWebhooks: 1n << 29n,
+  createThreads: 1n << 35n,
   sendInThreads: 1n << 38n,
 };
 
 const mask = (names) => names.reduce((all, name) => all | PERMISSIONS[name], 0n);
 const GRANTED = Object.keys(PERMISSIONS).filter((name) => name !== 'manageMessages');
+const PRIVATE_THREAD = 12;
 
 /** What exists on the fake Discord, and the events that its changes cause. */
 export class World {
@@ -26,6 +28,8 @@ export class World {
   withholdContent = false;
   /** Marks webhook messages with the application that owns the webhook. */
   markApplication = true;
+  needs2fa = false;
+  joinedAt = '2020-01-01T00:00:00Z';
   maxUploadBytes = 10 * 1024 * 1024;
   users = new Map();
   channels = new Map();
@@ -59,12 +63,59 @@ export class World {
     return user;
   }
 
-  /** Returns the id. With `parent` it is a thread. `denied` names the `PERMISSIONS` that the bot lacks there. */
-  addChannel({ id = this.nextId(), name = 'general', parent, type = parent ? 11 : 0, denied = [] } = {}) {
-    const channel = { id, type, name, guild_id: this.guildId, parent_id: parent ?? null, denied, history: [] };
+  /**
+   * Returns the id. With `parent` it is a thread. `denied` names the `PERMISSIONS` that the bot lacks there, and
+   * `allowed` those that it has beyond its role's. A forum with `tags` requires one.
+   */
+  addChannel({ id = this.nextId(), name = 'general', parent, type = parent ? 11 : 0, ...more } = {}) {
+    const place = { guild_id: this.guildId, parent_id: parent ?? null, position: this.channels.size };
+    const channel = { id, type, name, ...place, denied: [], allowed: [], history: [], ...more };
     this.channels.set(id, channel);
     this.gateway.dispatch(parent ? 'THREAD_CREATE' : 'CHANNEL_CREATE', this.describe(channel), 'guilds');
     return id;
+  }
+
+  /** For a thread, `archived` and `locked` too. */
+  changeChannel(id, changes) {
+    const channel = Object.assign(this.channels.get(id), changes);
+    if ('archived' in changes) channel.archivedAt = new Date().toISOString();
+    this.gateway.dispatch(channel.parent_id ? 'THREAD_UPDATE' : 'CHANNEL_UPDATE', this.describe(channel), 'guilds');
+  }
+
+  removeThread(id) {
+    const { type, guild_id, parent_id } = this.channels.get(id);
+    this.channels.delete(id);
+    this.gateway.dispatch('THREAD_DELETE', { id, type, guild_id, parent_id }, 'guilds');
+  }
+
+  threadsOf(parent) {
+    return [...this.channels.values()].filter(({ parent_id }) => parent_id === parent);
+  }
+
+  activeThreads() {
+    const active = [...this.channels.values()].filter((one) => one.parent_id && !one.archived);
+    return active.filter((one) => this.may(one, 'viewChannel')).map((one) => this.describe(one));
+  }
+
+  /** The latest first. */
+  archivedThreads(parent) {
+    const archived = this.threadsOf(parent).filter((one) => one.archived && one.type !== PRIVATE_THREAD);
+    return archived.sort((a, b) => b.archivedAt.localeCompare(a.archivedAt)).map((one) => this.describe(one));
+  }
+
+  /** As GUILD_CREATE has it: the channels that the bot cannot see too, but no archived thread, and no other member. */
+  describeGuild() {
+    const channels = [...this.channels.values()].filter(({ guild_id, parent_id }) => guild_id && !parent_id);
+    return {
+      id: this.guildId,
+      name: 'Fake',
+      joined_at: this.joinedAt,
+      system_channel_id: this.systemChannel ?? null,
+      roles: this.roles,
+      members: [{ ...this.memberOf(this.bot), user: this.bot }],
+      channels: channels.map((one) => ({ ...this.describe(one), guild_id: undefined })),
+      threads: this.activeThreads(),
+    };
   }
 
   /** By its id, or by `@USER` for the bot's DM with a user. */
@@ -76,6 +127,7 @@ export class World {
         type: 1,
         recipients: [this.users.get(chat.slice(1))],
         denied: [],
+        allowed: [],
         history: [],
       };
       this.channels.set(channel.id, channel);
@@ -84,20 +136,26 @@ export class World {
     return this.directChannels.get(chat);
   }
 
-  describe({ id, type, name, guild_id, parent_id, recipients, denied }) {
-    if (recipients) return { id, type, recipients };
-    if (parent_id) return { id, type, name, guild_id, parent_id, thread_metadata: { archived: false, locked: false } };
-    const permission_overwrites = [{ id: this.bot.id, type: 1, allow: '0', deny: String(mask(denied)) }];
-    return { id, type, name, guild_id, parent_id, permission_overwrites };
+  describe(channel) {
+    const { id, type, name, guild_id, parent_id, recipients, position, tags, last_message_id = null } = channel;
+    if (recipients) return { id, type, recipients, last_message_id };
+    const common = { id, type, name, guild_id, parent_id, last_message_id };
+    if (parent_id) {
+      const { archived = false, locked = false, archivedAt = this.joinedAt, owner = this.dana } = channel;
+      return { ...common, owner_id: owner.id, thread_metadata: { archived, locked, archive_timestamp: archivedAt } };
+    }
+    const [allow, deny] = [channel.allowed, channel.denied].map((names) => String(mask(names)));
+    const permission_overwrites = [{ id: this.bot.id, type: 1, allow, deny }];
+    return { ...common, position, permission_overwrites, ...(tags && { flags: 16, available_tags: tags }) };
   }
 
   may(channel, permission) {
     const home = this.channels.get(channel.parent_id) ?? channel;
-    return GRANTED.includes(permission) && !home.denied.includes(permission);
+    return home.allowed.includes(permission) || (GRANTED.includes(permission) && !home.denied.includes(permission));
   }
 
   memberOf(user) {
-    return { nick: user.nick ?? null, roles: [], joined_at: '2020-01-01T00:00:00Z' };
+    return { nick: user.nick ?? null, roles: user.roles ?? [], joined_at: '2020-01-01T00:00:00Z' };
   }
 
   isBridges({ author, webhook_id: webhook }) {
@@ -155,6 +213,7 @@ export class World {
   }
 
   create(channel, fields) {
+    if (channel.archived) this.changeChannel(channel.id, { archived: false });
     const message = {
       id: this.nextId(),
       type: 0,
@@ -167,6 +226,7 @@ export class World {
       flags: 0,
       ...fields,
     };
+    channel.last_message_id = message.id;
     if (this.record) {
       channel.history.push(message);
       this.byId.set(message.id, message);
@@ -217,7 +277,8 @@ export class World {
   emitMessage(type, message) {
     const channel = this.channels.get(message.channel_id);
     const member = channel.guild_id && !message.webhook_id ? this.memberOf(message.author) : undefined;
-    this.emit(type, channel, { ...this.visible(message), member });
+    const mentions = message.mentions.map((user) => ({ ...user, member: member && this.memberOf(user) }));
+    this.emit(type, channel, { ...this.visible(message), member, mentions });
   }
 
   emit(type, channel, data) {

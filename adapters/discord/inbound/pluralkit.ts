@@ -1,0 +1,37 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LRUCache } from 'lru-cache';
+import { PLURALKIT, type Members } from './members.js';
+import type { Received } from './read-message.js';
+
+const HOLD_MS = 2000;
+const LOOKUP_MS = 1000;
+
+/**
+ * PluralKit replaces a person's message with a webhook's, under another name, and then deletes the first. Relaying both
+ * would give the account away. So in a server that has PluralKit, people's messages wait to see whether they stay.
+ */
+export class PluralKit {
+  private readonly deleted = new LRUCache<string, true>({ max: 5000 });
+
+  constructor(private readonly members: Members) {}
+
+  /** So that a server's first message need not wait for the answer. */
+  lookFor(guild: string): Promise<void> {
+    return this.members.lookUp(guild, PLURALKIT, LOOKUP_MS);
+  }
+
+  noteDeleted(id: string): void {
+    this.deleted.set(id, true);
+  }
+
+  /** Resolves to whether the message was replaced. */
+  async replaces({ message, guild, at }: Received): Promise<boolean> {
+    if (guild && message.application_id === PLURALKIT) this.members.note(guild, PLURALKIT, 'PluralKit');
+    if (!guild || message.author.bot) return false;
+    await this.lookFor(guild);
+    if (!this.members.name(guild, PLURALKIT)) return false;
+    const left = at + HOLD_MS - performance.now();
+    if (left > 0) await sleep(left, undefined, { ref: false });
+    return this.deleted.has(message.id);
+  }
+}
