@@ -14,18 +14,18 @@ async function chaos(args, signal) {
   return { code, report, output: report + progress };
 }
 
-test('a seed fixes the schedule, and ten faults have every kind', () => {
+test('a seed fixes the schedule, and 14 faults have every kind', () => {
   expect(schedule(7, 30)).toEqual(schedule(7, 30));
   expect(schedule(7, 30)).not.toEqual(schedule(8, 30));
-  expect(new Set(schedule(7, 10).map(({ kind }) => kind)).size).toBe(10);
+  expect(new Set(schedule(7, 14).map(({ kind }) => kind)).size).toBe(14);
 });
 
 test.concurrent(
   'nothing is lost, reordered or repeated beyond the bound under one fault of each kind',
   async ({ expect, signal }) => {
-    const { code, report, output } = await chaos('--seed 1 --messages 500 --faults 10', signal);
+    const { code, report, output } = await chaos('--seed 1 --messages 500 --faults 14', signal);
     expect(code, output).toBe(0);
-    expect(report).toContain('Faults: 10 ');
+    expect(report).toContain('Faults: 14 ');
     expect(report).toContain('Deliveries: 2000 of 2000\n');
     expect(report).toMatch(/Message keys seen: [1-9]/);
   },

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { NETWORKS } from './schedule.js';
 
 const AIM_MS = 500;
+const CLOCK_CACHE_MS = 2000;
 const MAX_STARTS = 10;
 
 /** What a request to each fake is for, and whether it carries a message. */
@@ -10,6 +11,20 @@ const DESCRIBE = {
   discord: ({ action, chat }) => ({ route: `${action} ${chat}`, isPost: action === 'post' }),
   telegram: ({ method, chat }) => ({ route: `${method} ${chat}`, isPost: method === 'sendMessage' }),
   salty: ({ kind, address }) => ({ route: `${kind} ${address}`, isPost: kind === 'inbox' }),
+};
+
+/** Answers that no adapter has in its lists. */
+const UNLISTED = {
+  discord: { status: 403, code: 49_999 },
+  telegram: { status: 400, description: 'Bad Request: SOMETHING_NEW' },
+  salty: { status: 418 },
+};
+
+/** Discord refuses the name on a webhook's post, and Telegram a post's styles. Salty has no extras. */
+const REFUSE_EXTRA = {
+  discord: ({ body }) => body?.username && { status: 400, code: 50_035, errors: { username: {} } },
+  telegram: ({ params }) => params?.entities && { status: 400, description: 'Bad Request: ENTITIES_TOO_LONG' },
+  salty: () => undefined,
 };
 
 /** Inflicts the faults of a schedule on a stage, and mends each when its time is up. */
@@ -53,12 +68,14 @@ export class Faults {
     await once(this.#posts, network, { signal: AbortSignal.timeout(AIM_MS) }).catch(() => {});
     const from = Date.now();
     await this.#strike(fault, daemon);
-    const doubt = victimOf(fault) !== network || (network === 'telegram' && kind !== 'answer 429');
-    this.past.push({ kind, from, until: Date.now(), doubt, frozen: /^(pause|freeze)/.test(kind) });
+    const certain = ['answer 429', 'answer an unlisted error', 'refuse an extra'].includes(kind);
+    const doubt = victimOf(fault) !== network || (network === 'telegram' && !certain);
+    // A clock that jumps ahead ends every lease, as if their holders had stood still.
+    this.past.push({ kind, from, until: Date.now(), doubt, frozen: /^(pause|freeze|step)/.test(kind) });
   }
 
   async #strike({ kind, ms, network, harsh }, daemon) {
-    const { redis } = this.stage;
+    const { redis, clock } = this.stage;
     switch (kind) {
       case 'kill daemon':
       case 'stop daemon':
@@ -84,6 +101,15 @@ export class Faults {
         return this.#answerFor(ms, network, () => ({ status: harsh ? 500 : 503, acted: harsh }));
       case 'lose responses':
         return this.#answerFor(ms, network, onceEach('lose'));
+      case 'answer an unlisted error':
+        return this.#answerFor(ms, network, () => UNLISTED[network]);
+      case 'refuse an extra':
+        return this.#answerFor(ms, network, (_, request) => REFUSE_EXTRA[network](request) || undefined);
+      case 'step the clock':
+        clock.set(harsh ? 3600 : -3600);
+        await sleep(ms);
+        clock.set(0);
+        return sleep(CLOCK_CACHE_MS);
     }
   }
 
@@ -96,7 +122,7 @@ export class Faults {
   #answer(network, request) {
     const { route, isPost } = DESCRIBE[network](request);
     if (isPost) this.#posts.emit(network);
-    return this.#answers.get(network)?.(route);
+    return this.#answers.get(network)?.(route, request);
   }
 
   async #reviveCrashed(daemon) {
@@ -108,6 +134,7 @@ export class Faults {
 
 function victimOf({ kind, daemon, network }) {
   if (kind.includes('daemon')) return daemon;
+  if (kind.includes('clock')) return 'clock';
   return kind.includes('redis') ? 'redis' : network;
 }
 

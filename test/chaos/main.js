@@ -26,6 +26,7 @@ const options = program
   .option('--messages <count>', 'how many messages to send, each to four chats', atLeast(50), 2000)
   .option('--faults <count>', 'how many faults to inject, about one every two seconds', atLeast(1), 20)
   .option('--sabotage', 'break one commit on purpose, to see the loss reported')
+  .option('--soak', 'never end the first daemon, and report its memory and descriptors, and what stays in Redis')
   .option('--logs <file>', "write the daemons' logs there")
   .parse()
   .opts();
@@ -36,7 +37,7 @@ function progress({ kind, ms, daemon, network }, index) {
   console.error(`${time} ${index + 1}/${options.faults} ${victim}, at a post to ${network}, for ${ms} ms`);
 }
 
-function print({ counts, problems, faults }) {
+function print({ counts, problems, faults, atRisk, soak }) {
   const kinds = [...new Set(faults.map(({ kind }) => kind))].sort();
   const tally = kinds.map((kind) => `${kind} ${faults.filter((fault) => fault.kind === kind).length}`);
   console.log(`Seed ${options.seed}, ${Math.round(process.uptime())} s`);
@@ -47,6 +48,10 @@ function print({ counts, problems, faults }) {
   console.log(`Message keys seen: ${counts.keys}`);
   console.log(`Posts repeated on Telegram: ${counts.telegramRepeats}`);
   console.log(`Posts withdrawn by a daemon that had been frozen: ${counts.withdrawn}`);
+  console.log(
+    `Deliveries at risk while Redis was set back: ${atRisk.due}, of which ${atRisk.lost} lost and ${atRisk.repeated} repeated`,
+  );
+  for (const line of soak ?? []) console.log(line);
   for (const [name, title] of Object.entries(PROBLEMS)) {
     console.log(`${title}: ${problems[name].length}`);
     for (const example of problems[name].slice(0, MAX_EXAMPLES)) console.log(`  ${example}`);
@@ -54,7 +59,7 @@ function print({ counts, problems, faults }) {
 }
 
 // A short delay keeps posts in flight for long enough that faults find them there.
-const stage = await Stage.open({ delayMs: 3 });
+const stage = await Stage.open({ delayMs: 3, steppable: true });
 for (const signal of ['SIGINT', 'SIGTERM']) {
   process.once(signal, () => void stage.close().finally(() => process.exit(1)));
 }

@@ -2,47 +2,98 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ciphertextsOf, createChats, roomsOf } from './chats.js';
 import { check, textOf } from './check.js';
 import { Faults } from './faults.js';
-import { schedule, seeded } from './schedule.js';
+import { schedule, seeded, SET_BACK } from './schedule.js';
+import { Soak } from './soak.js';
 
 /** Each fault strikes in the middle of this much traffic. */
 const ROUND_MS = 1600;
 const BURSTS = 8;
 /** Twice the longest wait between a lane's attempts. */
 const STALLED_MS = 60_000;
+/** Longer than it takes to notice that Redis was set back, and to offer new sessions. */
+const QUIET_MS = 3000;
+const AT_RISK = /risk (\d+)$/;
 const SABOTAGE = new URL('sabotage.js', import.meta.url).href;
 
 /** Resolves to the verdict of `check`, with the faults that struck. `progress` hears of each one. */
-export async function runChaos(stage, { seed, messages, faults: faultCount, sabotage }, progress) {
+export async function runChaos(stage, { seed, messages, faults: faultCount, sabotage, soak: soaking }, progress) {
   const chats = createChats(stage);
   const preload = { nodeArgs: ['--import', SABOTAGE], env: { SABOTAGED_TEXT: textOf('red-telegram', 0) } };
   await stage.start(2, { rooms: roomsOf(chats), log: { level: 'info' } }, sabotage ? preload : {});
   const traffic = new Traffic(chats, seed);
   await traffic.introduce();
 
+  const soak = soaking ? await Soak.begin(stage) : undefined;
   const faults = new Faults(stage);
-  const plan = schedule(seed, faultCount);
+  const spared = (fault) => (soak && /^(kill|stop) daemon/.test(fault.kind) ? { ...fault, daemon: 1 } : fault);
+  const plan = schedule(seed, faultCount).map(spared);
+  const comeToRest = async () => {
+    await faults.finish();
+    for (const chat of chats) traffic.say(chat);
+    const settled = await settle(stage, chats);
+    await faults.finish();
+    return settled;
+  };
+  let settled = true;
   // A last word from every chat is kept back, to show when all before it has had its chance.
   const sayShare = (rounds) => traffic.sayUpTo(((messages - chats.length) * rounds) / plan.length, ROUND_MS / 2);
   for (const [index, fault] of plan.entries()) {
     await faults.readyFor(fault);
     await sayShare(index + 0.5);
-    faults.begin(fault);
     progress(fault, index);
+    if (fault.kind === SET_BACK) {
+      settled &&= await comeToRest();
+      faults.past.push(await setBack(stage, traffic, fault));
+    } else faults.begin(fault);
+    soak?.sample();
     await sayShare(index + 1);
   }
-  await faults.finish();
-  for (const chat of chats) traffic.say(chat);
-  const settled = await settle(stage, chats);
-  await faults.finish();
+  settled = (await comeToRest()) && settled;
 
   const { counts, problems } = check({
-    chats: chats.map((chat) => ({ ...chat, posts: chat.posts() })),
+    chats: chats.map((chat) => ({ ...chat, posts: withoutRisk(chat.posts()) })),
     faults: faults.past,
     ciphertexts: ciphertextsOf(stage.salty, chats),
   });
   const daemons = [...faults.crashes, ...stage.daemons.flatMap(bugsLoggedBy), ...traffic.refusals];
   if (!settled) daemons.push('the last messages never came, or the lanes did not drain');
-  return { counts, problems: { ...problems, daemons }, faults: faults.past };
+  const atRisk = countAtRisk(chats, traffic.risked);
+  return { counts, problems: { ...problems, daemons }, faults: faults.past, atRisk, soak: await soak?.report() };
+}
+
+/** What is said between the copy and the return to it may be lost or repeated. Nothing before or after it may. */
+async function setBack(stage, traffic, { kind, ms }) {
+  const from = Date.now();
+  const goBack = stage.redis.copy();
+  for (let round = 0; round < 3; round++) {
+    await Promise.all(traffic.chats.map((chat) => traffic.risk(chat)));
+    await sleep(ms / 3);
+  }
+  await goBack();
+  const activity = () =>
+    stage.salty.requests.length + traffic.chats.reduce((sum, chat) => sum + chat.posts().length, 0);
+  for (let before; before !== activity() || !(await stage.isIdle()); await sleep(QUIET_MS)) {
+    before = activity();
+    if (Date.now() - from > STALLED_MS) break;
+  }
+  return { kind, from, until: Date.now() };
+}
+
+function withoutRisk(posts) {
+  const safe = (text) => text.split('\n').filter((line) => !AT_RISK.test(line));
+  return posts.map((post) => ({ ...post, text: safe(post.text).join('\n') })).filter(({ text }) => text !== '');
+}
+
+function countAtRisk(chats, risked) {
+  const shown = chats.flatMap((chat) =>
+    chat
+      .posts()
+      .flatMap(({ text }) =>
+        text.split('\n').flatMap((line) => (AT_RISK.test(line) ? `${chat.name} ${AT_RISK.exec(line)[1]}` : [])),
+      ),
+  );
+  const [due, distinct] = [risked * 4, new Set(shown).size];
+  return { due, lost: due - distinct, repeated: shown.length - distinct };
 }
 
 /** A daemon survives an error that it did not expect, so only its log shows one. */
@@ -53,6 +104,7 @@ function bugsLoggedBy({ logs }) {
 
 class Traffic {
   count = 0;
+  risked = 0;
   refusals = [];
 
   constructor(chats, seed) {
@@ -64,6 +116,10 @@ class Traffic {
     this.count++;
     const text = textOf(chat.name, chat.said++);
     return Promise.resolve(chat.say(text)).catch((error) => this.refusals.push(`"${text}": ${error.message}`));
+  }
+
+  risk(chat) {
+    return chat.say(`risk ${this.risked++}`);
   }
 
   /** Salty peers speak first, which tells the bridge their protocol. An Offer of its own would cross theirs. */

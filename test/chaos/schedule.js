@@ -14,7 +14,12 @@ const KINDS = {
   'answer 429': [500, 2000],
   'answer 5xx': [300, 2500],
   'lose responses': [500, 2000],
+  'answer an unlisted error': [300, 2500],
+  'refuse an extra': [500, 2000],
+  'step the clock': [2500, 5000],
 };
+/** The traffic has to come to rest before and after it, so only every third deck has one. */
+export const SET_BACK = 'set redis back';
 
 /** Numbers from 0 up to 1, the same ones for the same seed. */
 export function seeded(seed) {
@@ -23,17 +28,17 @@ export function seeded(seed) {
 }
 
 /**
- * Each fault is `{ kind, ms, daemon, network, harsh }`. Kinds are dealt like cards, so every ten faults have all ten.
+ * Each fault is `{ kind, ms, daemon, network, harsh }`. Kinds are dealt like cards, so the first 14 faults have all 14.
  * `harsh` picks the worse form of those that have two.
  */
 export function schedule(seed, count) {
   const random = seeded(seed);
   const below = (limit) => Math.floor(random() * limit);
-  let deck = [];
+  let [deck, decks] = [[], 0];
   return Array.from({ length: count }, () => {
-    if (deck.length === 0) deck = Object.keys(KINDS);
+    if (deck.length === 0) deck = [...Object.keys(KINDS), ...(decks++ % 3 === 0 ? [SET_BACK] : [])];
     const [kind] = deck.splice(below(deck.length), 1);
-    const [shortest, longest] = KINDS[kind];
+    const [shortest, longest] = KINDS[kind] ?? [500, 2000];
     // Squared, so that most faults are brief.
     const ms = Math.round(shortest + (longest - shortest) * random() ** 2);
     return { kind, ms, daemon: below(2), network: NETWORKS[below(NETWORKS.length)], harsh: random() < 0.5 };

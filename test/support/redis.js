@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Redis } from 'ioredis';
@@ -39,6 +39,19 @@ export async function startRedis(settings = DURABLE, args = [], moreEnv = {}) {
     async kill() {
       child.kill('SIGKILL');
       await exited;
+    },
+    /** Copies its files as they are now. The function that it returns kills Redis and starts it from that copy. */
+    copy() {
+      const [files, copy] = [join(dir, 'appendonlydir'), join(dir, 'copy')];
+      child.kill('SIGSTOP');
+      cpSync(files, copy, { recursive: true });
+      child.kill('SIGCONT');
+      return async () => {
+        await redis.kill();
+        rmSync(files, { recursive: true });
+        renameSync(copy, files);
+        await redis.start();
+      };
     },
     async close() {
       client.disconnect();
