@@ -3,8 +3,14 @@ export class Refusal extends Error {
   constructor(
     readonly status: 400 | 401 | 413 | 429 | 503,
     message: string,
-    readonly headers: Record<string, string> = {},
+    readonly retryAfterSeconds?: number,
   ) {
     super(message);
   }
+}
+
+export const MAX_TEXT = 65_536;
+
+export function checkLength(length: number, limit = MAX_TEXT): void {
+  if (length > limit) throw new Refusal(413, `The text is longer than ${limit} characters.`);
 }

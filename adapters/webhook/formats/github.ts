@@ -1,16 +1,9 @@
-import { concat, lines, link, plain, styled, truncate, type RichText } from 'saltbridge/adapter';
+import { hash } from 'node:crypto';
+import { plain, type RichText } from 'saltbridge/adapter';
 import { Payload } from '../payload.js';
 import { Refusal } from '../refusal.js';
-import { row, type Format } from './format.js';
-
-const MAX_COMMITS = 5;
-
-const CONCLUSIONS = new Map([
-  ['success', '✅ passed'],
-  ['failure', '❌ failed'],
-  ['startup_failure', '❌ failed to start'],
-  ['timed_out', '❌ timed out'],
-]);
+import { activity, firstLine, MAX_MEGABYTES, notification, numbered, other, push, run, spaced } from './forge.js';
+import { header, type Format, type Notification } from './format.js';
 
 /** For events whose own name says little. */
 const NAMES = new Map([
@@ -21,135 +14,139 @@ const NAMES = new Map([
   ['public', 'made public'],
 ]);
 
+const VERBS = new Map([
+  ['synchronize', 'pushed to'],
+  ['synchronized', 'pushed to'],
+  ['label_updated', 'changed the labels of'],
+  ['label_cleared', 'removed the labels of'],
+  ['ready_for_review', 'finished the draft of'],
+  ['converted_to_draft', 'made a draft of'],
+  ['review_requested', 'asked for a review of'],
+  ['review_request_removed', 'withdrew a review request on'],
+]);
+
+const VERDICTS = new Map([
+  ['approved', 'approved'],
+  ['changes_requested', 'asked for changes to'],
+]);
+
 /** Each gives what follows `[repository]`. */
-const EVENTS = new Map<string, (payload: Payload) => RichText>([
-  ['push', push],
-  ['pull_request', (payload) => change(payload, 'pull request', payload.get('pull_request'))],
-  ['issues', (payload) => change(payload, 'issue', payload.get('issue'))],
-  ['issue_comment', (payload) => comment(payload, numbered(payload.get('issue')))],
-  ['pull_request_review_comment', (payload) => comment(payload, numbered(payload.get('pull_request')))],
-  ['discussion_comment', (payload) => comment(payload, numbered(payload.get('discussion')))],
-  ['commit_comment', (payload) => comment(payload, `commit ${payload.text('comment.commit_id').slice(0, 7)}`)],
+const EVENTS = new Map<string, (payload: Payload, who: string) => RichText>([
+  [
+    'push',
+    (payload, who) =>
+      push(who, payload, payload.text('compare', 'compare_url'), Number(payload.text('total_commits')) || 0),
+  ],
+  ['pull_request', (payload, who) => change(payload, who, 'pull request', payload.get('pull_request'))],
+  ['issues', (payload, who) => change(payload, who, 'issue', payload.get('issue'))],
+  ['issue_comment', (payload, who) => comment(payload, who, nameOf(payload.get('issue')))],
+  ['pull_request_review_comment', (payload, who) => comment(payload, who, nameOf(payload.get('pull_request')))],
+  ['discussion_comment', (payload, who) => comment(payload, who, nameOf(payload.get('discussion')))],
+  [
+    'commit_comment',
+    (payload, who) => comment(payload, who, `commit ${payload.text('comment.commit_id').slice(0, 7)}`),
+  ],
   ['pull_request_review', review],
   ['release', release],
   ['workflow_run', workflowRun],
   ['ping', () => plain('GitHub reached this hook')],
 ]);
 
-export const github: Format = (body, headers) => {
-  const event = String(headers['x-github-event'] ?? '');
-  if (!/^\w{1,64}$/.test(event)) throw new Refusal(400, 'The header X-GitHub-Event must name the event.');
-  const payload = Payload.parse(body);
-  const place = payload.text('repository.full_name', 'organization.login');
-  return { text: words(place && `[${place}]`, EVENTS.get(event)?.(payload) ?? other(event, payload)) };
+export const github: Format = {
+  events: [...EVENTS.keys()],
+  maxMegabytes: MAX_MEGABYTES,
+  signature: (headers) => headers['x-hub-signature-256']?.toString(),
+  read({ body, headers }) {
+    const event = header(headers, 'x-github-event') ?? '';
+    if (!/^\w{1,64}$/.test(event)) throw new Refusal(400, 'The header X-GitHub-Event must name the event.');
+    return describe(event, Payload.parse(body));
+  },
 };
 
-function push(payload: Payload): RichText {
-  const [who, ref] = [payload.text('sender.login', 'pusher.name'), payload.text('ref')];
-  const kind = ref.startsWith('refs/tags/') ? 'tag' : 'branch';
-  const name = styled('code', ref.replace(/^refs\/(heads|tags)\//, ''));
-  const commits = payload.list('commits');
-  const compare = payload.text('compare');
-  if (payload.flag('deleted')) return words(who, 'deleted', kind, name);
-  if (payload.flag('created') && commits.length === 0) return words(who, 'created', kind, link(name, compare));
-  const verb = payload.flag('forced') ? 'force-pushed' : 'pushed';
-  return lines(
-    words(who, verb, link(`${commits.length} ${commits.length === 1 ? 'commit' : 'commits'}`, compare), 'to', name),
-    ...commits
-      .slice(-MAX_COMMITS)
-      .map((commit) => words(styled('code', commit.text('id').slice(0, 7)), firstLine(commit.text('message')))),
-    commits.length > MAX_COMMITS ? `… and ${commits.length - MAX_COMMITS} earlier` : '',
-  );
+/** `aliases` are further names by which a hook's `events` may pick it. */
+export function describe(event: string, payload: Payload, aliases: string[] = []): Notification {
+  const who = payload.text('sender.login', 'sender.username', 'pusher.name', 'pusher.login');
+  const text = EVENTS.get(event)?.(payload, who) ?? unlisted(event, payload, who);
+  const action = payload.text('action');
+  const qualifiers = [
+    action,
+    payload.text(`${event}.conclusion`, 'deployment_status.state', 'review.state', 'state'),
+    action === 'closed' && payload.flag('pull_request.merged') ? 'merged' : '',
+  ];
+  const place = payload.text('repository.full_name', 'organization.login');
+  const described = notification(place, text, [event, ...aliases], qualifiers);
+  if (event !== 'release' || !isPublication(payload)) return described;
+  const identity = [place, ...['id', 'tag_name', 'prerelease'].map((key) => payload.text(`release.${key}`))];
+  return { ...described, id: `release:${hash('sha256', JSON.stringify(identity), 'base64url')}` };
 }
 
-function change(payload: Payload, noun: string, item: Payload): RichText {
+function change(payload: Payload, who: string, noun: string, item: Payload): RichText {
   const action = payload.text('action');
-  const target = words(noun, link(numbered(item), item.text('html_url')));
+  const verb = action === 'closed' && item.flag('merged') ? 'merged' : (VERBS.get(action) ?? spaced(action));
+  const draft = action === 'opened' && item.flag('draft') ? 'draft ' : '';
+  const subject = {
+    name: nameOf(item),
+    url: item.text('html_url'),
+    body: action === 'opened' ? item.text('body') : '',
+  };
   const detail = payload.text('label.name', 'assignee.login', 'requested_reviewer.login', 'requested_team.name');
-  const verb = new Map([
-    ['closed', item.flag('merged') ? 'merged' : 'closed'],
-    ['synchronize', 'pushed to'],
-    ['ready_for_review', 'finished the draft of'],
-    ['converted_to_draft', 'made a draft of'],
-    ['review_requested', 'asked for a review of'],
-    ['review_request_removed', 'withdrew a review request on'],
-  ]).get(action);
-  return lines(
-    words(payload.text('sender.login'), verb ?? spaced(action), target, detail && `(${detail})`),
-    action === 'opened' ? quote(item.text('body')) : '',
-  );
+  return activity(who, `${verb} ${draft}${noun}`, subject, detail);
 }
 
-function comment(payload: Payload, subject: string): RichText {
+function comment(payload: Payload, who: string, name: string): RichText {
   const action = payload.text('action');
+  const body = action === 'deleted' ? '' : payload.text('comment.body');
   const verb = action === 'created' ? 'commented on' : `${action} a comment on`;
-  return lines(
-    words(payload.text('sender.login'), verb, link(subject, payload.text('comment.html_url'))),
-    action === 'deleted' ? '' : quote(payload.text('comment.body')),
-  );
+  return activity(who, verb, { name, url: payload.text('comment.html_url'), body });
 }
 
-function review(payload: Payload): RichText {
-  const [action, state] = [payload.text('action'), payload.text('review.state')];
-  const verdict =
-    state === 'approved' ? 'approved' : state === 'changes_requested' ? 'asked for changes to' : 'reviewed';
-  const verb = action === 'submitted' ? verdict : `${action} a review of`;
-  const subject = link(numbered(payload.get('pull_request')), payload.text('review.html_url'));
-  return lines(words(payload.text('sender.login'), verb, subject), quote(payload.text('review.body')));
-}
-
-function release(payload: Payload): RichText {
+function review(payload: Payload, who: string): RichText {
   const action = payload.text('action');
-  const name = link(firstLine(payload.text('release.name', 'release.tag_name')), payload.text('release.html_url'));
-  return lines(
-    words(payload.text('sender.login'), action, payload.flag('release.prerelease') ? 'pre-release' : 'release', name),
-    action === 'published' ? quote(payload.text('release.body')) : '',
-  );
+  const verdict = VERDICTS.get(payload.text('review.state')) ?? 'reviewed';
+  return activity(who, action === 'submitted' ? verdict : `${action} a review of`, {
+    name: nameOf(payload.get('pull_request')),
+    url: payload.text('review.html_url', 'pull_request.html_url'),
+    body: payload.text('review.body'),
+  });
+}
+
+/** GitHub tells of one publication under three actions, in any order. They read the same, and share an id. */
+function isPublication(payload: Payload): boolean {
+  const action = payload.text('action');
+  return ['created', 'published', 'released', 'prereleased'].includes(action) && !payload.flag('release.draft');
+}
+
+function release(payload: Payload, who: string): RichText {
+  const published = isPublication(payload);
+  const noun = payload.flag('release.prerelease') ? 'pre-release' : 'release';
+  const draft = payload.flag('release.draft') ? 'draft ' : '';
+  return activity(who, `${published ? 'published' : payload.text('action')} ${draft}${noun}`, {
+    name: firstLine(payload.text('release.name', 'release.tag_name')),
+    url: payload.text('release.html_url'),
+    body: published ? payload.text('release.body') : '',
+  });
 }
 
 function workflowRun(payload: Payload): RichText {
-  const run = payload.get('workflow_run');
-  const name = words(firstLine(payload.text('workflow_run.name', 'workflow.name')), `#${run.text('run_number')}`);
-  const state = run.text('conclusion') || payload.text('action');
-  const branch = styled('code', run.text('head_branch'));
-  return words(
-    'Workflow',
-    link(name, run.text('html_url')),
-    branch.text && 'on',
-    branch,
-    CONCLUSIONS.get(state) ?? spaced(state),
-  );
+  const item = payload.get('workflow_run');
+  const title = firstLine(payload.text('workflow_run.name', 'workflow.name', 'workflow_run.display_title'));
+  const subject = { name: `${title} #${item.text('run_number')}`.trim(), url: item.text('html_url') };
+  return run('Workflow', subject, item.text('head_branch'), item.text('conclusion') || payload.text('action'));
 }
 
 /** Most events describe their subject in a field that is named like the event. */
-function other(event: string, payload: Payload): RichText {
-  const subject = payload.get(event);
-  const name = firstLine(subject.text('title', 'name', 'login', 'summary') || payload.text('ref', 'context'));
-  const url = subject.text('html_url') || payload.text('alert.html_url', 'target_url', 'repository.html_url');
-  const what = words(link(NAMES.get(event) ?? spaced(event), url), spaced(payload.text('action', 'state')));
-  const outcome = spaced(payload.text(`${event}.conclusion`, 'deployment_status.state'));
-  const who = payload.text('sender.login');
-  return concat(what, name && `: ${name}`, outcome && `, ${outcome}`, who && ` (${who})`);
+function unlisted(event: string, payload: Payload, who: string): RichText {
+  const item = payload.get(event);
+  const subject = {
+    name:
+      item.text('title', 'name', 'login', 'summary') ||
+      payload.text('ref', 'context', 'page', 'alert.security_advisory.summary', 'alert.rule.description'),
+    url: item.text('html_url') || payload.text('alert.html_url', 'target_url', 'repository.html_url'),
+  };
+  const outcome = payload.text(`${event}.conclusion`, 'deployment_status.state');
+  return other(who, NAMES.get(event) ?? event, payload.text('action', 'state'), subject, outcome);
 }
 
-function numbered(item: Payload): string {
-  return `#${item.text('number')} ${firstLine(item.text('title'))}`;
-}
-
-/** Issue templates leave their instructions behind as HTML comments. */
-function quote(body: string): RichText {
-  const shown = body.replace(/<!--[^]*?(-->|$)/g, '').replace(/\s+/g, ' ');
-  return styled('quote', truncate(shown.trim(), 300));
-}
-
-function firstLine(text: string): string {
-  return truncate(text.trim().split('\n', 1).join(''), 120);
-}
-
-function spaced(name: string): string {
-  return name.replaceAll('_', ' ');
-}
-
-function words(...pieces: (RichText | string)[]): RichText {
-  return row(' ', ...pieces);
+function nameOf(item: Payload): string {
+  return numbered(`#${item.text('number')}`, item.text('title'));
 }

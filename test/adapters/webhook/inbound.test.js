@@ -5,9 +5,9 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { createBridge, startBridge } from '../../support/bridge.js';
 import { startProbe } from '../../support/probe.js';
 import { until } from '../../support/wait.js';
+import { formOf, SECRET, styles } from './hook.js';
 
 const examples = createRequire(import.meta.url)('@octokit/webhooks-examples');
-const SECRET = 'correct+horse/battery=';
 const JSON_TYPE = { 'content-type': 'application/json' };
 const HOOKS = {
   text: {},
@@ -16,6 +16,9 @@ const HOOKS = {
   alertmanager: { format: 'alertmanager' },
   grafana: { format: 'grafana' },
   github: { format: 'github' },
+  discord: { format: 'discord' },
+  failures: { format: 'github', events: ['workflow_run.failure'] },
+  jobs: { format: 'template', template: '**{{ job.name }}** is {{ job.state }}' },
 };
 let bridge, probe;
 
@@ -51,31 +54,35 @@ function post(hook, body, headers) {
 /** Resolves to the post that the request causes. An extra post from an earlier request would take its place. */
 async function relayed(hook, body, headers) {
   const seen = probe.calls(hook).length;
-  expect(await post(hook, body, headers)).toMatchObject({ status: 202, text: 'ok' });
+  expect(await post(hook, body, headers)).toMatchObject({ status: hook === 'slack' ? 200 : 202, text: 'ok' });
   return until(() => probe.calls(hook)[seen]);
 }
 
 const shown = async (...args) => (await relayed(...args)).text.text;
-const styles = ({ text, spans }) =>
-  spans.map(({ style, url, start, end }) => `${url ?? style} ${text.slice(start, end)}`);
 const signature = (body, secret = SECRET) => `sha256=${createHmac('sha256', secret).update(body).digest('hex')}`;
 
 describe('getting in', () => {
   test.each([
     [`text?token=${encodeURIComponent(SECRET)}`, {}],
     [`text?token=${SECRET}`, {}],
+    [`text/${SECRET}`, {}],
     ['TEXT/', { authorization: `bearer ${SECRET}` }],
     ['text', { authorization: `Basic ${btoa(`anyone:${SECRET}`)}` }],
   ])('%s with %j is let in', async (path, headers) => {
     const words = `let in ${probe.calls('text').length}.`;
     expect((await request(path, words, headers)).status).toBe(202);
-    expect((await probe.heard('text', words)).author).toEqual({ name: 'text', network: 'Webhook' });
+    expect((await probe.heard('text', words)).author).toEqual({
+      id: expect.any(String),
+      name: 'text',
+      network: 'Webhook',
+    });
   });
 
   test.each([
     ['text', {}],
     ['text?token=', {}],
     ['text?token=wrong', {}],
+    ['text/wrong', {}],
     ['text', { authorization: `Bearer ${SECRET}x` }],
     ['text', { authorization: SECRET }],
     ['text', { 'x-hub-signature-256': signature('{}') }],
@@ -116,6 +123,7 @@ describe('getting in', () => {
     ['slack', 400, '{"text": {}, "blocks": [null, 7], "attachments": "x"}'],
     ['alertmanager', 400, '{"alerts": []}'],
     ['grafana', 400, '[]'],
+    ['grafana', 400, 'x', { 'content-type': 'multipart/form-data; boundary=x' }],
     ['github', 400, '{}'],
   ])('bad body %# for %s gets %i and a reason', async (hook, status, body, headers) => {
     expect(await post(hook, body, headers)).toMatchObject({ status, text: expect.stringMatching(/\w.*\.\n$/) });
@@ -128,6 +136,20 @@ describe('getting in', () => {
     });
     await expect(other.start()).rejects.toThrow(/no hook .*alrets.*alerts/);
     await other.close();
+  });
+
+  test('a mistake in a template keeps the old settings at a reload, and is named by a start and by doctor', async () => {
+    const { adapters } = bridge.config;
+    const jobs = { format: 'template', secret: SECRET, template: '{% if a %}' };
+    const mistake = /adapters\.webhook\.hooks\.jobs\.template: .*not closed/;
+    await bridge.reload({ adapters: { ...adapters, webhook: { hooks: { ...adapters.webhook.hooks, jobs } } } });
+    const answers = await Promise.all([bridge.cli(['run']), bridge.cli(['doctor'])]);
+    bridge.configure({ adapters });
+    expect(bridge.output).toMatch(mistake);
+    for (const { code, stdout, stderr } of answers) {
+      expect([code, stdout + stderr]).toEqual([1, expect.stringMatching(mistake)]);
+    }
+    expect(await shown('jobs', { job: { name: '*db*', state: 'done' } })).toBe('*db* is done');
   });
 });
 
@@ -162,7 +184,35 @@ describe('text', () => {
   });
 });
 
+test.each([
+  ['text', { text: 'See the log' }, 202, 'text'],
+  ['discord', { payload_json: '{"content": "See the log", "username": "CI"}' }, 204, 'CI'],
+])('a file that is uploaded to a %s hook reaches the room', async (hook, fields, status, name) => {
+  expect((await request(`${hook}/${SECRET}`, formOf({ ...fields, file: ['run.log', 'lines'] }))).status).toBe(status);
+  const files = [{ name: 'run.log', content: 'lines' }];
+  expect(await probe.heard(hook, 'See the log')).toMatchObject({ author: { name, network: 'Webhook' }, files });
+});
+
 describe('slack', () => {
+  test('emoji and user groups are readable, wherever they stand', async () => {
+    const elements = [{ type: 'rich_text_section', elements: [{ type: 'emoji', name: 'tada' }] }];
+    const blocks = [
+      { type: 'header', text: { type: 'plain_text', text: ':fire: Hot' } },
+      { type: 'section', text: { type: 'mrkdwn', text: ':rocket: <!subteam^S1|@ops> <!subteam^S1>' } },
+      { type: 'rich_text', elements },
+    ];
+    expect(await shown('slack', { blocks, attachments: [{ title: ':x: No' }] })).toMatch(
+      /^🔥 Hot\n🚀 @ops @[^^]+\n🎉\n❌ No$/,
+    );
+  });
+
+  test.each([
+    ['one text', { text: '<*>'.repeat(340_000) }],
+    ['many attachments', { attachments: Array(900).fill({ fields: [{ value: '<*>'.repeat(350) }] }) }],
+  ])('a megabyte of markup in %s is refused by its length as sent', async (_, body) => {
+    expect(await post('slack', body)).toMatchObject({ status: 413, text: expect.stringContaining('131072') });
+  });
+
   test('mrkdwn becomes styles and links', async () => {
     const source =
       '*Build <https://ci.example/a_b?c&amp;d|#7>* _my_job_ ~x~ `a&lt;b` <!here> <#C1|ops> 2*3*4\n&gt; q\n```*z*```';
@@ -249,7 +299,10 @@ describe('alerts', () => {
 
   test('Grafana adds values and its own links', async () => {
     const extras = { values: { B: 97.5 }, panelURL: 'https://grafana.example/p', dashboardURL: '' };
-    const fired = await relayed('grafana', { title: 'ignored', alerts: [{ ...alert('a'), ...extras }] });
+    const fired = await relayed('grafana', {
+      title: '[FIRING:1] DiskFull (a)',
+      alerts: [{ ...alert('a'), ...extras }],
+    });
     expect(fired.text.text).toContain('B=97.5\nRunbook · Panel · Source');
     expect((await relayed('grafana', { alerts: [alert('a', 'resolved')] })).replyTo.id).toBe(fired.id);
     expect(await shown('grafana', { title: '[Alerting] Disk', message: 'full' })).toBe('[Alerting] Disk\nfull');
@@ -258,6 +311,10 @@ describe('alerts', () => {
 
 describe('github', () => {
   const example = (event, pick) => examples.find(({ name }) => name === event).examples.find(pick);
+  let serial = 0;
+  // The examples share their releases, and each release is posted once.
+  const distinct = (payload) =>
+    payload.release ? { ...payload, release: { ...payload.release, id: ++serial } } : payload;
   const deliver = (event, body, id) =>
     request('github', body, {
       'x-github-event': event,
@@ -266,7 +323,9 @@ describe('github', () => {
     });
 
   test('every published example becomes one short message', async () => {
-    const all = examples.flatMap(({ name, examples }) => examples.map((payload) => [name, JSON.stringify(payload)]));
+    const all = examples.flatMap(({ name, examples }) =>
+      examples.map((payload) => [name, JSON.stringify(distinct(payload))]),
+    );
     for (const [index, [name, body]] of all.entries()) expect((await deliver(name, body, `${index}`)).status).toBe(202);
     await until(() => probe.calls('github').length === all.length);
     for (const [index, text] of probe.texts('github').entries()) {
@@ -293,6 +352,23 @@ describe('github', () => {
     const { text } = await relayed('github', example(event, pick), { 'x-github-event': event });
     expect(text.text).toMatch(pattern);
     expect(styles(text).join('\n')).toContain(url);
+  });
+
+  test('the three deliveries of one release post once, in whichever order they come', async () => {
+    const published = distinct(example('release', ({ action }) => action === 'published'));
+    const seen = probe.calls('github').length;
+    for (const action of ['released', 'created', 'published']) {
+      expect((await deliver('release', JSON.stringify({ ...published, action }), action)).status).toBe(202);
+    }
+    await deliver('after_release', '{}', 'after');
+    await probe.heard('github', 'after release');
+    expect(probe.texts('github').slice(seen, -1)).toEqual([expect.stringContaining('published release 0.0.1')]);
+  });
+
+  test('a delivery that `events` leaves out succeeds, and posts nothing', async () => {
+    const headers = { 'x-github-event': 'workflow_run' };
+    expect((await post('failures', { workflow_run: { conclusion: 'success' } }, headers)).status).toBe(202);
+    expect(await shown('failures', { workflow_run: { conclusion: 'failure' } }, headers)).toContain('❌ failed');
   });
 
   test('a form is signed as it was sent, and its redelivery posts once', async () => {

@@ -2,11 +2,12 @@ import { createHmac } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text as readText } from 'node:stream/consumers';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import webhook from '../../../adapters/webhook/index.ts';
 import { startBridge } from '../../support/bridge.js';
 import { freePort } from '../../support/ports.js';
 import { startProbe } from '../../support/probe.js';
+import { PROXY_KINDS, startProxy } from '../../support/proxies.js';
 import { until } from '../../support/wait.js';
 
 const SECRET = 'a secret for signing';
@@ -34,6 +35,7 @@ beforeAll(async () => {
   const hooks = {
     events: { secret: SECRET, url: `http://${host}/events` },
     flaky: { secret: SECRET, url: `http://me:p%40ss@${host}/flaky` },
+    held: { secret: SECRET, url: `http://${host}/held` },
     mute: { secret: SECRET },
   };
   const rooms = Object.keys(hooks).map((name) => [name, { members: [`webhook:${name}`, `probe:${name}`] }]);
@@ -92,8 +94,8 @@ test('retries send the same bytes under the same key, and keep the order', async
   expect(all[0].headers.authorization).toBe(`Basic ${btoa('me:p@ss')}`);
 });
 
-function send(url) {
-  const adapter = webhook.create({ hooks: { hook: { secret: SECRET, url, perSecond: 1 } } }, {});
+function send(url, proxy) {
+  const adapter = webhook.create({ hooks: { hook: { secret: SECRET, url, perSecond: 1 } }, proxy }, {});
   const post = { chat: 'hook', message: '%a.sha256', text: { text: 'private words', spans: [] } };
   return adapter.send(post, { key: 'key', queuedAt: 0, signal: new AbortController().signal });
 }
@@ -107,7 +109,10 @@ test.each([
   [[401], { outcome: 'paused' }],
   [[404], { outcome: 'paused' }],
   [[307, { location: '/elsewhere' }], { outcome: 'paused' }],
+  [[413], { outcome: 'refused' }],
   [[422], { outcome: 'refused' }],
+  [[400], { outcome: 'unexplained' }],
+  [[451], { outcome: 'unexplained' }],
 ])('the answer %j is %j', async (answer, expected) => {
   answers.set('/status?token=private', [answer]);
   const failure = await send(`http://${host}/status?token=private`).catch((error) => error);
@@ -122,4 +127,33 @@ test('a receiver that is down is tried again', async () => {
 test('only a hook with a url listens', () => {
   const { capabilities } = webhook.create({ hooks: bridge.config.adapters.webhook.hooks }, {});
   expect([capabilities.listens('events'), capabilities.listens('mute')]).toEqual([true, false]);
+});
+
+test.each(PROXY_KINDS)('events go through a %s proxy, and wait while it is down', async (kind) => {
+  const proxy = await startProxy(kind);
+  onTestFinished(() => proxy.close());
+  await send(`http://${host}/${kind}`, proxy.url);
+  await received(`/${kind}`, 1);
+  await until(() => proxy.targets().includes(host));
+  await proxy.stop();
+  await expect(send(`http://${host}/${kind}`, proxy.url)).rejects.toMatchObject({ outcome: 'retry' });
+});
+
+test('the events that were held for a hook become dead letters when it is renamed', async () => {
+  answers.set('/held', Array(1000).fill([503]));
+  await probe.emit(bridge, ...[1, 2, 3, 4, 5].map((number) => probe.message('held', `held ${number}`)));
+  await received('/held', 1);
+  const { adapters, rooms } = bridge.config;
+  const { held, ...others } = adapters.webhook.hooks;
+  await bridge.reload({
+    adapters: { ...adapters, webhook: { hooks: { ...others, renamed: held } } },
+    rooms: { ...rooms, held: { members: ['webhook:renamed', 'probe:held'] } },
+  });
+  await until(async () => (await bridge.json('dead', 'list')).length === 5);
+});
+
+test('an event for a hook that is gone is refused, and not dropped', async () => {
+  const adapter = webhook.create({ hooks: {} }, {});
+  expect(adapter.capabilities.listens('gone')).toBe(true);
+  await expect(adapter.delete({ id: 'a' }, 'gone', {})).rejects.toMatchObject({ outcome: 'refused' });
 });

@@ -8,9 +8,10 @@ import { startBridge } from '../../support/bridge.js';
 import { debianTool } from '../../support/debian.js';
 import { freePort } from '../../support/ports.js';
 import { until } from '../../support/wait.js';
+import { debianApprise } from './apprise.js';
 
 const SECRET = 'for-alertmanager-only';
-let salty, alice, bridge, alertmanager, exited, api;
+let salty, alice, bridge, alertmanager, exited, api, apprise;
 
 /**
  * Debian's build reads its default templates from a fixed path, where only root could put them. In this copy the path
@@ -25,17 +26,26 @@ function relocated(program, folder) {
   return { path, cwd: join(program, '../../..') };
 }
 
-// The long limit is for the first run, which downloads the package.
+// The long limit is for the first run, which downloads the packages.
 beforeAll(async () => {
-  const tool = await debianTool('prometheus-alertmanager', 'prometheus-alertmanager');
+  let tool;
+  [tool, apprise] = await Promise.all([
+    debianTool('prometheus-alertmanager', 'prometheus-alertmanager'),
+    debianApprise(),
+  ]);
   salty = await startSalty();
   alice = salty.peer('alice');
-  const hooks = { native: { format: 'alertmanager', secret: SECRET }, slack: { format: 'slack', secret: SECRET } };
+  const hooks = {
+    native: { format: 'alertmanager', secret: SECRET },
+    slack: { format: 'slack', secret: SECRET },
+    apprise: { secret: SECRET },
+  };
   bridge = await startBridge({
+    publicUrl: 'https://bridge.example',
     relay: { merge: false },
     salty: { hosts: salty.hosts },
     adapters: { webhook: { hooks } },
-    rooms: { ops: { members: [`salty:${alice.address}`, 'webhook:native', 'webhook:slack'] } },
+    rooms: { ops: { members: [`salty:${alice.address}`, 'webhook:native', 'webhook:slack', 'webhook:apprise'] } },
   });
   salty.connect(bridge.url);
 
@@ -71,9 +81,9 @@ afterAll(async () => {
   salty?.close();
 });
 
-async function report(alert) {
+async function report(...alerts) {
   const headers = { 'content-type': 'application/json' };
-  const response = await fetch(`${api}/api/v2/alerts`, { method: 'POST', headers, body: JSON.stringify([alert]) });
+  const response = await fetch(`${api}/api/v2/alerts`, { method: 'POST', headers, body: JSON.stringify(alerts) });
   expect(response.status).toBe(200);
 }
 
@@ -98,4 +108,26 @@ test('an alert fires and resolves through both receivers, and a Salty peer decry
   );
   const metrics = await (await fetch(`${api}/metrics`)).text();
   expect(metrics).toMatch(/notification_requests_failed_total\{integration="slack"\} 0/);
+});
+
+test('a critical alert that joins ten warnings is the first thing that the reader sees', async () => {
+  const alert = (instance, severity) => ({ labels: { alertname: 'Slow', instance, severity } });
+  const heard = (words) => until(() => alice.texts.find((text) => text.startsWith('native') && text.includes(words)));
+  await report(...Array.from({ length: 10 }, (_, index) => alert(`db${index}`, 'warning')));
+  await heard('db9');
+  await report(alert('web', 'critical'));
+  expect((await heard('critical')).split('\n')[0]).toMatch(/🔥 \**FIRING: Slow.*instance=web, severity=critical/);
+});
+
+// Apprise's Slack and Discord forms have their hosts built in, so only its JSON form can reach a hook.
+test('Apprise sends a title, a text and a file, and a Salty peer gets all three', async () => {
+  const log = join(bridge.dir, 'backup.log');
+  writeFileSync(log, 'No space left');
+  const target = `json://me:${SECRET}@${new URL(bridge.url).host}/hooks/apprise`;
+  await apprise('--title', 'Backup', '--body', 'It failed', '--notification-type', 'failure', '--attach', log, target);
+
+  const text = await until(() => alice.texts.find((text) => text.startsWith('apprise')));
+  expect(text).toMatch(/^apprise \(Webhook\): \**Backup\** ?\nIt failed ?\ntype: failure\s/);
+  const file = await fetch(bridge.url + /\/media\/[\w-]+\/backup\.log/.exec(text)[0]);
+  expect(await file.text()).toBe('No space left');
 });
