@@ -74,14 +74,17 @@ function unknownKey(key: string, names: string[], below: (key: string) => string
 
 function readScalar(field: Scalar, input: unknown, path: string, { env, problems }: Reading): unknown {
   const variable = field.env && env(field.env);
+  const value = typeof input === 'string' && !('verbatim' in field) ? input.trim() : input;
+  const given = value != null && value !== '';
+  // Most settings of most rooms are left out, and convict would take a while to say so for each.
+  if (!given && !variable && !field.required) return field.default;
   const setting = convict<{ value: unknown }>(
     { value: convictSchema(field) },
     { args: [], env: variable ? { [field.env ?? '']: variable } : {} },
   );
-  const value = typeof input === 'string' && !('verbatim' in field) ? input.trim() : input;
   try {
     // An empty list stands for any collection: convict would try to merge a mapping.
-    if (value != null && value !== '') setting.load({ value: typeof value === 'object' ? [] : value });
+    if (given) setting.load({ value: typeof value === 'object' ? [] : value });
     return setting.validate().getProperties().value ?? undefined;
   } catch (error) {
     problems.push((error as Error).message.replace(/^value/, variable ? `${field.env} (${path})` : path));

@@ -6,10 +6,14 @@ import { pathToFileURL } from 'node:url';
 import Ajv from 'ajv';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
+import { writeSecrets } from '../../src/cli/init/files.ts';
 import { loadConfig } from '../../src/config/config.ts';
+import { loadEnvironment } from '../../src/config/environment.ts';
 import { startDiscord } from '../fakes/discord.js';
+import { startFakeMatrix } from '../fakes/matrix.js';
 import { startTelegram } from '../fakes/telegram.js';
 import { BIN, createBridge } from '../support/bridge.js';
+import { signUp } from '../support/matrix.js';
 import { until } from '../support/wait.js';
 
 let discord, telegram, apiFlags;
@@ -36,8 +40,8 @@ async function emptyFolder(env) {
 }
 
 /** Runs `init` on a pseudo-terminal, and types each answer once its question shows. */
-async function initOnTerminal({ dir, env }, dialogue) {
-  const command = [process.execPath, BIN, 'init', ...apiFlags].map((word) => `'${word}'`).join(' ');
+async function initOnTerminal({ dir, env }, dialogue, flags = []) {
+  const command = [process.execPath, BIN, 'init', ...apiFlags, ...flags].map((word) => `'${word}'`).join(' ');
   const child = spawn('script', ['--quiet', '--return', '--command', command, '/dev/null'], { cwd: dir, env });
   onTestFinished(() => child.kill());
   const closed = once(child, 'close');
@@ -89,6 +93,7 @@ test.each([
   [['--discord-token', 'hunter2'], 'The Discord token did not work'],
   [['--telegram-token', '1:hunter2'], 'The Telegram token did not work'],
   [['--telegram-token', 'hunter2\nREDIS_URL=x', '--no-check'], 'That is not a Telegram token'],
+  [['--matrix-token', 'hunter2'], 'Matrix needs --matrix-homeserver too'],
   [['--address', 'nobody'], 'address: A Salty address is nick@domain'],
   [['--public-url', 'http://example.org'], 'publicUrl: must be https'],
   [['--discord-api-url', 'nowhere'], 'discord.apiUrl: must be a URL'],
@@ -137,6 +142,30 @@ test('on a terminal it asks again after a mistake, and shows no token', async ()
   expect([code, address, publicUrl]).toEqual([0, 'bot@example.org', 'https://example.org']);
   expect(Object.values(adapters).map(({ token }) => token)).toEqual([discord.token]);
   for (const secret of ['hunter2', discord.token]) expect(screen).not.toContain(secret);
+});
+
+test('with --matrix it asks for an account until one works, and doctor then finds it', async () => {
+  const matrix = await startFakeMatrix();
+  onTestFinished(() => matrix.close());
+  const { id, token } = await signUp(matrix, 'bot');
+  const { bridge, read } = await emptyFolder();
+  const account = (secret) => [
+    ['Matrix homeserver', `${matrix.url}\r`],
+    ['Matrix access token', `${secret}\r`],
+  ];
+  const others = [['Address [', '\r'], ['Discord bot token', '\r'], ['Telegram bot token', '\r']];
+  const { code, screen } = await initOnTerminal(bridge, [...others, ...account('hunter2'), ...account(token)], ['--matrix']);
+  expect([code, screen]).toEqual([0, expect.stringContaining('The Matrix account did not work')]);
+  expect(screen + read('saltbridge.yaml')).not.toContain(token);
+  expect(await bridge.cli(['doctor'])).toMatchObject({ code: 0, stdout: expect.stringContaining(`belongs to ${id}`) });
+});
+
+test('a password with spaces and signs is read back from .env as it was given, or refused', async () => {
+  const { bridge, path } = await emptyFolder();
+  const passwords = ['two words #and more', `it's "$HOME"`, 'a#b\\n=`c`'];
+  writeSecrets(path('.env'), new Map(passwords.map((password, index) => [`P${index}`, password])));
+  expect(['P0', 'P1', 'P2'].map(loadEnvironment(bridge.dir, {}))).toEqual(passwords);
+  expect(() => writeSecrets(path('.env'), new Map([['P', 'x\nREDIS_URL=y']]))).toThrow('P_FILE');
 });
 
 test.each([

@@ -76,6 +76,8 @@ test('its policy lets no other script run', async () => {
 test.each([320, 768, 1280])('it fits a screen %i pixels wide', async (width) => {
   const { page } = await open({ viewport: { width, height: 700 }, isMobile: width < 1000 });
   expect(await page.locator('html').evaluate((root) => root.scrollWidth)).toBe(width);
+  const clipped = (cells) => cells.filter((cell) => cell.scrollWidth > cell.clientWidth).map((cell) => cell.innerText);
+  expect(await page.locator('td').evaluateAll(clipped)).toEqual([]);
   await page.close();
 });
 

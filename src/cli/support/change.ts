@@ -25,7 +25,7 @@ export function change(
     const parts = { store, directory: await Directory.load(store, config) };
     const deed = {
       user: 'cli',
-      chat: process.env.SUDO_USER ?? process.env.USER ?? '',
+      chat: process.env.SUDO_USER ?? process.env.USER ?? `uid ${process.getuid?.()}`,
       command: `${command.parent?.name()} ${command.name()}`,
       text: command.args.join(' '),
     } as const;

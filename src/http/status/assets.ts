@@ -48,7 +48,6 @@ th:first-child { width: 30%; }
 :is(th, td):last-child { padding-right: 0; }
 td { overflow: hidden; }
 td[colspan] { padding-top: 0; }
-.narrow:not(:last-child), .wide ~ .narrow { width: 1%; white-space: nowrap; }
 small { display: block; color: var(--quiet); font-size: 12px; font-weight: 400; }
 
 .buttons, .fields { display: flex; flex-wrap: wrap; gap: 6px 8px; align-items: end; }
@@ -65,7 +64,10 @@ label:not(.tick) input { min-width: 0; color: var(--text); font-size: 14px; }
 main > .note { margin: 0 18px; }
 #answer { position: fixed; inset: auto 10px 14px; max-width: 640px; margin: auto; padding: 10px 18px; border-radius: 10px; background: var(--tone); color: var(--card); }
 
-@media (max-width: 720px) {
+@media (width > 720px) {
+  .narrow:not(:last-child), .wide ~ .narrow { width: 1%; white-space: nowrap; }
+}
+@media (width <= 720px) {
   main { padding: 16px 10px; }
   h1 span { display: block; margin: 0; font-size: 15px; }
   dl { column-gap: 24px; }
@@ -74,7 +76,7 @@ main > .note { margin: 0 18px; }
   tbody { padding: 8px 0; }
   tr { display: flex; flex-wrap: wrap; gap: 2px 16px; }
   tr + tr { margin-top: 6px; }
-  tbody tr td:nth-child(n) { width: auto; padding: 0; white-space: normal; }
+  td { padding: 0; }
   td:first-child { flex-basis: 100%; font-weight: 600; }
   td:not(:first-child, :has(.dot))::before { content: attr(data-label) ' '; color: var(--quiet); }
   button { min-height: 40px; font-weight: 400; }

@@ -38,7 +38,7 @@ const LOCKED = html`<p id="locked" class="note">
 export function statusPage(status: Status, unlocked: boolean): string {
   const tables = tablesOf(status);
   const sections = (troubled: boolean): Html[] =>
-    tables.filter((table) => table.troubled === troubled).map((table) => tableSection(table, unlocked));
+    tables.filter((table) => Boolean(table.trouble) === troubled).map((table) => tableSection(table, unlocked));
   const parts = [...sections(true), trafficSection(status), ...sections(false), linkForm(status, unlocked)];
   return page(status, summarise(status), unlocked ? parts : [LOCKED, ...parts]);
 }
@@ -131,7 +131,7 @@ function tableRow(columns: string[], { cells, title, tone = 'quiet', offers = []
   const filled = columns.map((column, index) => {
     const text = cells[index] ?? '';
     if (index === 0) return html`<td>${title ? html`${title} <small>${text}</small>` : text}</td>`;
-    const content = column === 'State' ? html`<span class="dot ${tone}">${text}</span>` : text;
+    const content = column === 'State' ? html`<span class="dot ${tone}">${text}</span>` : withCode(text);
     return html`<td data-label="${column}" class="${WIDE.includes(column) ? 'wide' : 'narrow'}">${content}</td>`;
   });
   const actions = html`<tr>

@@ -5,6 +5,8 @@ import type { Tone } from './summary.js';
 
 const MAX_ROWS = 50;
 const MAX_MEMBERS = 8;
+/** Enough for that many members with their titles. */
+const MAX_CELL = 800;
 const LANE_TONES = { paused: 'bad', unexplained: 'warn', retrying: 'warn', waiting: 'quiet', moving: 'good' } as const;
 
 export type ActionName =
@@ -35,8 +37,8 @@ export interface Row {
 export interface Table {
   title: string;
   total: number;
-  /** Something in it needs the operator. */
-  troubled: boolean;
+  /** The worst in it, if anything needs the operator. */
+  trouble?: 'bad' | 'warn';
   columns: string[];
   rows: Row[];
   /** What the rows leave out, or why there are none. */
@@ -44,10 +46,11 @@ export interface Table {
   offers?: Offer[];
 }
 
-/** The troubled ones first. */
+/** The most troubled first. */
 export function tablesOf(status: Status): Table[] {
   const tables = [adapterTable, laneTable, roomTable, peerTable, deadTable].map((describe) => describe(status));
-  return tables.sort((a, b) => Number(b.troubled) - Number(a.troubled));
+  const rank = ({ trouble }: Table): number => ['bad', 'warn', undefined].indexOf(trouble);
+  return tables.sort((a, b) => rank(a) - rank(b));
 }
 
 function adapterTable({ adapters }: Status): Table {
@@ -138,7 +141,7 @@ function deadTable({ dead, time: now }: Status): Table {
   return {
     ...latest,
     total: dead.count,
-    troubled: dead.count > 0,
+    trouble: dead.count > 0 ? 'warn' : undefined,
     note: latest.note || leftOut(dead.count - latest.rows.length),
     offers: dead.count > 1 ? offers('all', ' all', `all ${number(dead.count)} dead letters`) : [],
   };
@@ -153,16 +156,15 @@ function table<T>(
   maxRows: number = MAX_ROWS,
 ): Table {
   const whole = items.slice(0, maxRows).map(rowOf);
-  const used = (_: string, column: number): boolean => whole.some(({ cells }) => cells[column]);
-  const columns = heads.filter(used);
+  const columns = heads.filter((_, column) => whole.some(({ cells }) => cells[column]));
   const rows = whole.map((row) => ({
     ...row,
-    cells: columns.map((column) => oneLine(row.cells[heads.indexOf(column)] ?? '', column === 'Members' ? 1200 : 400)),
+    cells: columns.map((column) => oneLine(row.cells[heads.indexOf(column)] ?? '', MAX_CELL)),
     title: row.title && oneLine(row.title, 80),
   }));
   const note = items.length === 0 ? empty : leftOut(items.length - rows.length);
-  const troubled = rows.some(({ tone }) => tone === 'bad' || tone === 'warn');
-  return { title, total: items.length, troubled, columns, rows, note };
+  const trouble = (['bad', 'warn'] as const).find((worst) => rows.some(({ tone }) => tone === worst));
+  return { title, total: items.length, trouble, columns, rows, note };
 }
 
 function leftOut(count: number): string {
