@@ -30,6 +30,8 @@ export function keepTitles({ store, directory, adapters }: Parts): () => void {
   }, AGAIN_MS);
   directory.events.on('change', () => (due = true));
 
+  const canDescribe = (chat: string): boolean => adapters.get(splitChat(chat)[0])?.adapter.describeChat !== undefined;
+
   async function lookUp(chat: string): Promise<void> {
     const [name, id] = splitChat(chat);
     const adapter = adapters.get(name)?.adapter;
@@ -43,9 +45,7 @@ export function keepTitles({ store, directory, adapters }: Parts): () => void {
 
   async function round(): Promise<void> {
     const members = directory.rooms.shared.flatMap((room) => room.members.map(({ chat }) => chat));
-    const chats = new Set(
-      members.filter((chat) => !asked.has(chat) && adapters.get(splitChat(chat)[0])?.adapter.describeChat),
-    );
+    const chats = new Set(members.filter((chat) => !asked.has(chat) && canDescribe(chat)));
     const known = await readNames(store, chats);
     for (const chat of chats) {
       asked.add(chat);

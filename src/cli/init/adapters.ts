@@ -81,8 +81,9 @@ function promptFor(setting: Setting, { name, settings: [first] }: Network): stri
 async function accept(network: Network, given: Values, check: boolean): Promise<Chosen | undefined> {
   const { type, name, settings } = network;
   const input: Values = {};
-  for (const setting of settings)
+  for (const setting of settings) {
     input[setting.name] = clean(given[setting.name] ?? '', setting, network) || setting.default;
+  }
   if (!input[settings[0].name]) return undefined;
 
   const plugin = await loadPlugin(type, '.', type);

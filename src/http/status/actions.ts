@@ -57,8 +57,9 @@ export function actionRoute(parts: ActionParts): Route {
         const done = await audited(parts, deed, () => ACTIONS[command as ActionName](parts, args));
         return { status: 200, body: `${done}\n` };
       } catch (error) {
-        if (error instanceof UserError || error instanceof ProtocolError)
+        if (error instanceof UserError || error instanceof ProtocolError) {
           return { status: 400, body: `${error.message}\n` };
+        }
         throw error;
       }
     },
