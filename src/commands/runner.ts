@@ -75,7 +75,8 @@ export class Runner {
   /** The words that follow were meant for the new room, so the old one must not get them. Resolves to whether it had one. */
   private async forgetChoice(chat: string): Promise<boolean> {
     const { directory } = this.parts;
-    if (!directory.rooms.current(chat)) return false;
+    const choice = directory.rooms.changes.current[chat] ?? directory.rooms.current(chat)?.name ?? NO_ROOM;
+    if (choice === NO_ROOM) return false;
     await directory.change(({ current }) => void (current[chat] = NO_ROOM));
     return true;
   }

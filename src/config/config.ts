@@ -2,20 +2,13 @@ import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { checkSettings } from './check.js';
 import { readDocument } from './document.js';
-import { loadEnvironment, type Environment } from './environment.js';
-import type { Settings } from './fields.js';
+import { loadEnvironment } from './environment.js';
 import { normalise } from './normalise.js';
-import { SCHEMA } from './schema.js';
+import { SCHEMA, type Config } from './schema.js';
 
 export const DEFAULT_FILE = 'saltbridge.yaml';
 
-export interface Config extends Settings<typeof SCHEMA> {
-  /** The folder of the configuration file, which relative paths and `.env` go by. */
-  folder: string;
-  /** Absent when there is none. */
-  file?: string;
-  env: Environment;
-}
+export type { Config };
 
 /** Throws `UserError` with one line for each mistake. Adapters' and plugins' own keys are checked when they load. */
 export function loadConfig(file?: string, variables: NodeJS.ProcessEnv = process.env): Config {

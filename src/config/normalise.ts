@@ -1,15 +1,18 @@
+import { createRequire } from 'node:module';
 import { homedir } from 'node:os';
 import { resolve } from 'node:path';
-import ipaddr from 'ipaddr.js';
+import type IpAddr from 'ipaddr.js';
 import { parseAddress } from '../protocol/address.js';
 import { formatKey, parsePublicKey } from '../protocol/keys.js';
 import { checkSettings } from './check.js';
-import type { Config } from './config.js';
 import { compilePattern } from './ignore-pattern.js';
 import { checkName, domainOf, parseChat, parseUserPattern } from './names.js';
 import { suggestion } from './nearest.js';
-import { ROOM, type CommandSettings, type RoomSettings } from './schema.js';
+import { ROOM, type CommandSettings, type Config, type RoomSettings } from './schema.js';
 import { UserError } from './user-error.js';
+
+// An import would have Node scan the package's source first, which every command would wait for.
+const ipaddr = createRequire(import.meta.url)('ipaddr.js') as typeof IpAddr;
 
 /** Runs a check that throws, and notes its failure under a path. */
 type At = <T>(path: string, check: () => T) => T | undefined;

@@ -1,3 +1,4 @@
+import type { Environment } from './environment.js';
 import type { Fields, Settings } from './fields.js';
 import { SALTY } from './salty-schema.js';
 
@@ -215,6 +216,14 @@ export const SCHEMA = {
     of: { type: 'section', fields: COMMAND, open: true, doc: 'A command, with one of `run`, `url` and `type`.' },
   },
 } as const satisfies Fields;
+
+export interface Config extends Settings<typeof SCHEMA> {
+  /** The folder of the configuration file, which relative paths and `.env` go by. */
+  folder: string;
+  /** Absent when there is none. */
+  file?: string;
+  env: Environment;
+}
 
 export type RoomSettings = Settings<typeof ROOM>;
 export type Member = Settings<typeof MEMBER>;

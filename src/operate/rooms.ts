@@ -1,5 +1,5 @@
 // Rooms and their members, for chat commands, the command line and the page. Everything throws `UserError`.
-import { distance } from 'fastest-levenshtein';
+import { closest, distance } from 'fastest-levenshtein';
 import { withDeadline } from '../config/deadline.js';
 import { checkName, parseChat, splitChat } from '../config/names.js';
 import { suggestion } from '../config/nearest.js';
@@ -69,12 +69,13 @@ export function roomToLink({ rooms }: Directory, typed: string, { create, hint }
   const name = checkName(typed);
   if (create || rooms.get(name)) return name;
   const letters = (text: string): string => text.replace(/\d/g, '');
-  const near = rooms.shared.find(
-    (room) => letters(room.name) !== letters(name) && distance(room.name, name) <= (name.length > 4 ? 2 : 1),
-  );
-  if (!near) return name;
+  const known = rooms.shared.map((room) => room.name);
+  // One more of a numbered series is meant.
+  if (known.length === 0 || known.some((other) => letters(other) === letters(name))) return name;
+  const near = closest(name, known);
+  if (distance(near, name) > (name.length > 4 ? 2 : 1)) return name;
   const how = hint ? ` To make a new room of that name, add ${hint}.` : '';
-  throw new UserError(`There is no room "${name}". Did you mean "${near.name}"?${how}`);
+  throw new UserError(`There is no room "${name}". Did you mean "${near}"?${how}`);
 }
 
 /** Checks a chat, puts it in a room and tells it so. Resolves to what to tell whoever asked. */

@@ -43,8 +43,7 @@ export function mayRead(parts: ReaderParts, chat: string, { room }: Delivery): b
 }
 
 /** Throws a `refused` failure if the chat is no longer to get what was queued for it. */
-export function checkReader(given: ReaderParts | Rooms, { job, state, queuedAt, subject: chat }: Turn<Delivery>): void {
-  const parts = 'directory' in given ? given : { directory: { rooms: given } as Directory, adapters: new Map() };
+export function checkReader(parts: ReaderParts, { job, state, queuedAt, subject: chat }: Turn<Delivery>): void {
   if (mayRead(parts, chat, job)) return;
   if (isBlocked(parts, chat)) throw new NotAReader('its reader is blocked');
   // What was said just before the end goes out with it. The last words in a portal may also wait for a session.

@@ -4,8 +4,6 @@ import type { Member, RoomSettings } from '../config/schema.js';
 import type { Changes, Portal } from './changes.js';
 import { Permissions } from './permissions.js';
 
-export { noChanges } from './changes.js';
-
 /** One that was made in chat has none of the file's settings. */
 export interface Room extends Partial<Omit<RoomSettings, 'members'>> {
   name: string;
