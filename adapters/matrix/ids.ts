@@ -24,7 +24,7 @@ export function serverOf(id: string): string {
 
 /** A chat is a room's id, an alias, or the id of the user whom a direct chat is with. */
 export function checkChat(chat: string): string | undefined {
-  if (isRoomId(chat) || isAlias(chat) || isUserId(chat)) return undefined;
+  if ([isRoomId, isAlias, isUserId].some((is) => is(chat))) return undefined;
   return `"${chat}" is not a Matrix chat. Write an alias such as #ops:example.org, a room's id, or a user's id.`;
 }
 

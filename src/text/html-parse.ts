@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import type * as HtmlParser from 'htmlparser2';
-import type { RichText, Span, Style } from './rich-text.js';
+import { isSafeUrl, type RichText, type Span, type Style } from './rich-text.js';
 
 /** The parser's work for each tag grows with the depth. */
 const MAX_DEPTH = 100;
@@ -20,7 +20,6 @@ const STYLES = new Map(
 const BLOCKS = new Set('blockquote caption details div h1 h2 h3 h4 h5 h6 hr li ol pre summary table tr ul'.split(' '));
 /** `mx-reply` is the quote that older Matrix clients put in front of a reply. */
 const HIDDEN = new Set(['mx-reply', 'script', 'style', 'head', 'title', 'template']);
-const SAFE_URL = /^(?:https?:\/\/|mailto:)\S+$/i;
 const MATRIX_USER = /^(?:https:\/\/matrix\.to\/#\/(?:@|%40)|matrix:u\/)/;
 
 let library: typeof HtmlParser | undefined;
@@ -75,7 +74,7 @@ export function parseHtml(html: string): RichText | undefined {
 function stylesOf(tag: string, attributes: Attributes, { pre }: Scope): Style[] {
   const spoiler: Style[] = 'data-mx-spoiler' in attributes ? [{ style: 'spoiler' }] : [];
   const url = attributes.href?.trim() ?? '';
-  const isLink = tag === 'a' && SAFE_URL.test(url) && !MATRIX_USER.test(url);
+  const isLink = tag === 'a' && isSafeUrl(url) && !MATRIX_USER.test(url);
   const style: Style | undefined = isLink ? { style: 'link', url } : STYLES.get(tag);
   return style && !pre ? [...spoiler, style] : spoiler;
 }
@@ -162,7 +161,8 @@ class Page {
   }
 
   write(text: string, verbatim = false): void {
-    for (const [index, piece] of text.split(verbatim ? /\r?\n/ : /[ \t\r\n\f]+/).entries()) {
+    const pieces = verbatim ? text.split(/\r?\n/) : text.split(/[ \t\r\n\f]/);
+    for (const [index, piece] of pieces.entries()) {
       if (index > 0 && verbatim) this.breaks++;
       else if (index > 0) this.gap ||= ' ';
       if (piece !== '') this.show(piece.replaceAll('\u00a0', ' '));

@@ -1,4 +1,4 @@
-import type { RichText } from './rich-text.js';
+import { isSafeUrl, type RichText } from './rich-text.js';
 import { spanTree, type Block, type Inline } from './span-tree.js';
 
 const TAGS = { bold: 'strong', italic: 'em', underline: 'u', strike: 'del' };
@@ -35,7 +35,7 @@ function renderInline(node: Inline): string {
   const inner = node.children.map(renderInline).join('');
   if (node.style === 'spoiler') return `<span data-mx-spoiler>${inner}</span>`;
   if (node.style !== 'link') return `<${TAGS[node.style]}>${inner}</${TAGS[node.style]}>`;
-  return /^(?:https?:\/\/|mailto:)\S+$/i.test(node.url) ? `<a href="${escape(node.url)}">${inner}</a>` : inner;
+  return isSafeUrl(node.url) ? `<a href="${escape(node.url)}">${inner}</a>` : inner;
 }
 
 function escape(text: string): string {

@@ -42,7 +42,7 @@ export class Room {
   }
 
   related(id, relation) {
-    return this.events.filter(({ content: { 'm.relates_to': to } }) => to?.event_id === id && to.rel_type === relation);
+    return this.events.filter(({ content: { 'm.relates_to': to } }) => to?.rel_type === relation && to.event_id === id);
   }
 
   /** Adds an event without asking whether its sender may. */

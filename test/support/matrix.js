@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { buffer } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { registration } from '../../dist/adapters/matrix/registration.js';
 import { until } from './wait.js';
 
@@ -10,6 +11,11 @@ const SERVICE = { appservice: '@bridge:example.test', token: 'service-token' };
 /** Start a server with `{ registration: REGISTRATION }` to use the mode `appservice`. */
 export const REGISTRATION = JSON.stringify(registration(SERVICE.appservice, SERVICE.token));
 export const MODES = ['account', 'appservice'];
+
+/** `until`, for a check that asks the homeserver, which a tight loop would keep busy. */
+export function poll(check, timeoutMs) {
+  return until(async () => (await check()) || sleep(60), timeoutMs);
+}
 
 /** The bot's user id, and what goes under `adapters.matrix`. */
 export async function bridgeAccount(server, mode = 'account') {
@@ -69,7 +75,8 @@ export class Person {
 
   /** Waits for the user to be in the room. */
   joined(room, user) {
-    return until(async () => (await this.state(room, 'm.room.member', user)).membership === 'join');
+    const member = () => this.state(room, 'm.room.member', user).catch(() => ({}));
+    return poll(async () => (await member()).membership === 'join');
   }
 
   async invitations() {
@@ -116,20 +123,22 @@ export class Person {
     return Buffer.from(await response.arrayBuffer());
   }
 
-  /** The room's last 1,000 events of a type, oldest first. */
-  async events(room, type = 'm.room.message') {
+  /** The room's last events of a type, oldest first. */
+  async events(room, type = 'm.room.message', limit = 1000) {
     const filter = JSON.stringify({ types: [type] });
-    return (await this.inRoom(room, 'GET', `messages?dir=b&limit=1000&filter=${filter}`)).chunk.reverse();
+    return (await this.inRoom(room, 'GET', `messages?dir=b&limit=${limit}&filter=${filter}`)).chunk.reverse();
   }
 
   async texts(room) {
     return (await this.events(room)).flatMap(({ content }) => content.body ?? []);
   }
 
-  /** Waits for the event of somebody else whose body contains `text`. An edit's body starts with `* `. */
+  /** Waits for a recent event of somebody else whose body contains `text`. An edit's body starts with `* `. */
   heard(room, text) {
     const matches = ({ sender, content }) => sender !== this.id && content.body?.includes(text);
-    return until(async () => (await this.events(room)).find(matches));
+    return poll(async () => (await this.events(room, 'm.room.message', 20)).find(matches)).catch(async (cause) => {
+      throw new Error(`Never heard "${text}", only ${JSON.stringify(await this.texts(room))}`, { cause });
+    });
   }
 }
 

@@ -57,11 +57,11 @@ export class Batch {
       // A room comes before the one that replaces it.
       const updates = Object.entries({ ...leave, ...join }).sort(([, a], [, b]) => createdAt(a) - createdAt(b));
       for (const [room, update] of updates) {
-        await this.guarded(room, { room }, () => this.readRoom(room, update, since));
+        await this.guarded({ room, chat: room }, update, () => this.readRoom(room, update, since));
       }
     }
     for (const [room, { invite_state: state }] of Object.entries(invite)) {
-      await this.guarded(room, { room }, () => this.invited(room, state?.events ?? []));
+      await this.guarded({ room, chat: room }, state, () => this.invited(room, state?.events ?? []));
     }
     const position = { user, since: this.answer.next_batch };
     if (position.since !== since || this.events.length > 0) await this.commit(position);
@@ -92,7 +92,7 @@ export class Batch {
     let count = 0;
     for await (const { events, end } of this.pagesOf(place, update, from)) {
       for (const event of events.filter((event) => !isOld(event))) {
-        await this.guarded(place.chat, event, () => this.readEvent(place, event));
+        await this.guarded(place, event, () => this.readEvent(place, event), event.event_id);
       }
       this.ahead[room] = end;
       if (this.events.length >= COMMIT_EVENTS || this.characters >= COMMIT_CHARACTERS || unread) {
@@ -105,14 +105,13 @@ export class Batch {
   }
 
   /** The room's history from a position on. Without one, or where the history cannot be had, the sync's own events. */
-  private async *pagesOf({ room, chat }: Place, update: RoomUpdate, from?: string): AsyncGenerator<Page> {
-    const { client, context, source, patience } = this.deps;
+  private async *pagesOf({ room, chat }: Place, update: RoomUpdate, from?: string): AsyncGenerator<Page, void, void> {
+    const { client, context, source } = this.deps;
     const end = this.answer.next_batch;
     try {
       if (from) return yield* pages(client, room, [from, end], source.signal);
     } catch (error) {
-      source.signal.throwIfAborted();
-      if (!isRefusal(error, 403) && !patience.isOver(`gap ${room}`)) throw error;
+      if (!isRefusal(error, 403) && !this.hasLostPatience(room, 'history', error)) throw error;
       context.warn(`Messages in ${chat} may have been missed: the homeserver does not give the room's history.`);
     }
     yield { events: update.timeline?.events ?? [], end };
@@ -166,19 +165,33 @@ export class Batch {
   }
 
   /** A `Failure` may be an outage, so the sync is repeated. Whatever goes on failing is set aside. */
-  private async guarded(chat: string, item: RoomEvent | { room: string }, work: () => Promise<void>): Promise<void> {
-    const { context, source, patience } = this.deps;
+  private async guarded({ room, chat }: Place, item: unknown, work: () => Promise<void>, name = 'room'): Promise<void> {
     try {
       await work();
     } catch (error) {
-      source.signal.throwIfAborted();
-      if (isFailure(error) && !patience.isOver('room' in item ? item.room : item.event_id)) throw error;
-      await context.setAside(chat, isFailure(error) ? error.message : `unreadable (${errorCode(error)})`, item);
+      if (!this.hasLostPatience(room, name, error)) throw error;
+      await this.deps.context.setAside(
+        chat,
+        isFailure(error) ? error.message : `unreadable (${errorCode(error)})`,
+        item,
+      );
     }
   }
 
+  /** Any progress in the room starts the count afresh. */
+  private hasLostPatience(room: string, name: string, error: unknown): boolean {
+    this.deps.source.signal.throwIfAborted();
+    return this.deps.patience.isOver(`${room} ${this.ahead[room] ?? this.start.since} ${name}`, error);
+  }
+
   private async commit(position: Position): Promise<void> {
-    await this.deps.source.accept(this.events, { position });
+    const { accept } = this.deps.source;
+    await accept(this.events, { position }).catch(async (error: unknown) => {
+      if (isFailure(error)) throw error;
+      // One of them is to blame.
+      for (const event of this.events) await this.guarded({ room: '', chat: event.chat }, event, () => accept([event]));
+      await accept([], { position });
+    });
     this.events = [];
     this.characters = 0;
   }

@@ -42,7 +42,9 @@ export class Listener {
 
     for (let first = true; !signal.aborted; first = false) {
       const answer = await sync(client, position.since, !first, signal).catch((error: unknown) =>
-        position.since && isRefusal(error, 400) ? this.startOver(position, source) : Promise.reject(error as Error),
+        position.since && isRefusal(error, 400)
+          ? this.startOver(position, source, error)
+          : Promise.reject(error as Error),
       );
       source.alive();
       await this.locateAliases(source);
@@ -66,8 +68,8 @@ export class Listener {
   }
 
   /** The position is given up only if the homeserver goes on refusing it, since the gap cannot be filled afterwards. */
-  private async startOver({ user }: Position, source: Source): Promise<never> {
-    if (this.patience.isOver('position')) {
+  private async startOver({ user }: Position, source: Source, error: unknown): Promise<never> {
+    if (this.patience.isOver('position', error)) {
       await source.accept([], { position: { user } });
       this.deps.context.warn('The homeserver has forgotten where the bridge was. Messages since then were missed.');
     }

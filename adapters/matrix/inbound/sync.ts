@@ -61,7 +61,7 @@ export async function* pages(
   room: string,
   [from, to]: [string, string],
   signal: AbortSignal,
-): AsyncGenerator<Page> {
+): AsyncGenerator<Page, void, void> {
   const url = path`/client/v3/rooms/${room}/messages`;
   for (;;) {
     const query = { dir: 'f', from, to, limit: PAGE_LIMIT, filter: { types: TYPES } };

@@ -84,8 +84,9 @@ export class Sender {
       }
     } catch (error) {
       if (!isRefusal(error, 400, 403, 404)) throw error;
-      if (error.errcode !== 'M_DUPLICATE_ANNOTATION')
+      if (error.errcode !== 'M_DUPLICATE_ANNOTATION') {
         throw new Failure('refused', error.message, { extra: 'reaction' });
+      }
     }
     return true;
   }

@@ -1,0 +1,4 @@
+import { startFakeMatrix } from '../../fakes/matrix.js';
+import { conversation } from './conversation.js';
+
+conversation(startFakeMatrix);

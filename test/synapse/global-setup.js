@@ -1,0 +1,5 @@
+import { synapseRoot } from '../support/synapse.js';
+
+export async function setup() {
+  await synapseRoot();
+}

@@ -1,0 +1,12 @@
+import { defineConfig } from 'vitest/config';
+
+// These need root, and a root folder of Debian unstable, so they are not named *.test.js and `npm test` leaves them out.
+export default defineConfig({
+  test: {
+    include: ['test/synapse/*.check.js'],
+    globalSetup: ['test/support/global-setup.js', 'test/synapse/global-setup.js'],
+    testTimeout: 120_000,
+    hookTimeout: 180_000,
+    maxWorkers: 2,
+  },
+});
