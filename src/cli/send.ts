@@ -14,7 +14,7 @@ import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';
 import { lines, plain, styled, type RichText } from '../text/rich-text.js';
 import { sanitise } from '../text/sanitise.js';
-import { JSON_OPTION, report, withStorage } from './support.js';
+import { JSON_OPTION, report, withBridge } from './support.js';
 
 const MAX_BYTES = 65_536;
 const MAX_FILES = 10;
@@ -42,7 +42,7 @@ export function define(command: Command): void {
     .showHelpAfterError('Add --help to see how it is used. Put -- before a text that starts with a dash.')
     .action(async (name: string, words: string[], options: Options) => {
       const text = await compose(words, options);
-      await withStorage(command, async ({ store }, config) => {
+      await withBridge(command, async ({ store }, config) => {
         const { rooms } = await Directory.load(store, config);
         const room = rooms.get(name.trim().toLowerCase());
         const known = rooms.shared.map(({ name }) => name);

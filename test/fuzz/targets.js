@@ -2,7 +2,9 @@
 // to it, an `input` made from a shape and a size, and the `run` that is measured.
 import { renderMarkup } from '../../dist/adapters/discord/markup.js';
 import { fromEntities, toEntities } from '../../dist/adapters/telegram/entities.js';
+import * as formats from '../../dist/adapters/webhook/formats/index.js';
 import { parseMrkdwn } from '../../dist/adapters/webhook/formats/mrkdwn.js';
+import { Refusal } from '../../dist/adapters/webhook/refusal.js';
 import { parseCommand, splitArguments } from '../../dist/src/commands/parse.js';
 import { formatLine, parseLines } from '../../dist/src/protocol/lines.js';
 import { cleanName } from '../../dist/src/relay/inbound/author.js';
@@ -53,6 +55,38 @@ const renderer = (run, markers = MARKUP) => ({
 const message = (words) => ({ chat: '1', sender: { id: '1', name: 'a', bot: true }, text: layer.plain(words) });
 const loopGuard = new LoopGuard();
 
+/** A body with the words where each format looks for its text. */
+function hookBody(words) {
+  const item = { title: 'a', body: words, description: words, action: 'open' };
+  const alerts = [{ status: 'firing', labels: { alertname: 'a' }, annotations: { summary: words } }];
+  return JSON.stringify({
+    text: words,
+    content: words,
+    action: 'opened',
+    issue: item,
+    object_kind: 'issue',
+    object_attributes: item,
+    alerts,
+  });
+}
+
+async function readHook(format, body) {
+  const headers = { 'x-github-event': 'issues', 'x-gitea-event': 'issues', 'x-gitlab-event': 'Issue Hook' };
+  const placeAlerts = async () => ({ id: '1', isNew: () => true });
+  try {
+    await format.read({ body, headers, placeAlerts }, { template: '**{{ text }}** [a]({{ content }})' });
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+  }
+}
+
+const hook = (format) => ({
+  limit: MESSAGE - 1000,
+  markers: [...MARKUP, ...HTML],
+  input: (shape, size) => hookBody(text(shape, size)),
+  run: (body) => readHook(format, body),
+});
+
 export const TARGETS = {
   'read Markdown': parser(MARKUP, layer.parseMarkdown, MAX_MARKUP_LENGTH),
   'read a Markdown document': parser([...MARKUP, ...HTML], layer.parseMarkdownDocument, MAX_MARKUP_LENGTH),
@@ -81,4 +115,5 @@ export const TARGETS = {
   'write an excerpt': renderer(layer.excerpt),
   'write a message line': parser([...'#\t\r\u2028'], (text) => formatLine({ time: 0, sender: 'a@a.test', text })),
   'split for Discord': renderer((rich) => split(rich, 2000, (part) => renderMarkup(part).length <= 2000)),
+  ...Object.fromEntries(Object.entries(formats).map(([name, format]) => [`${name} hook`, hook(format)])),
 };
