@@ -103,21 +103,23 @@ export function readReloadRequest(store: Store): Promise<string | undefined> {
 export async function reloadDaemons(store: Store, patienceMs: number): Promise<(Reloaded & { daemon: string })[]> {
   const deadline = performance.now() + patienceMs;
   const { reports: asked } = await readReports(store);
-  if (asked.length === 0) throw new UserError('No daemon is running. One reads the configuration when it starts.');
   const tx = store.begin().evenWhenFull();
   tx.set(RELOAD_REQUEST, randomUUID());
   await tx.commit();
 
-  return Promise.all(
+  const answers = await Promise.all(
     asked.map(async (before) => {
       const daemon = nameOf(before);
       for (; performance.now() < deadline; await sleep(POLL_MS)) {
         // The latest request, since somebody else's may have taken the place of ours.
         const [request, now] = await Promise.all([readReloadRequest(store), store.get<DaemonReport>(keyOf(before.id))]);
-        if (!now) return { daemon, ignored: [], problem: 'It stopped before it answered.' };
+        // It has died, perhaps before it was asked. If it only stands still, it obeys when it wakes.
+        if (!now) return [];
         if (now.request === request && now.reloaded) return { daemon, ...now.reloaded };
       }
       return { daemon, ignored: [], problem: `It did not answer in ${patienceMs / 1000} s. See its log.` };
     }),
   );
+  if (answers.flat().length > 0) return answers.flat();
+  throw new UserError('No daemon is running. One reads the configuration when it starts.');
 }

@@ -47,20 +47,11 @@ function isManaged({ redis: { url, sentinels, cluster } }: Config): boolean {
  * Throws `UserError` when Redis cannot be had, or the store cannot be opened.
  */
 export async function openStorage(config: Config, role: Role, announce: Announce): Promise<Storage> {
-  if (role !== 'reader' || !isManaged(config) || ManagedRedis.hasRunIn(config.dataDir)) {
-    return open(config, role, announce);
-  }
-  const dataDir = mkdtempSync(join(tmpdir(), 'saltbridge-blank-'));
-  process.once('exit', () => rmSync(dataDir, { recursive: true, force: true }));
-  return open({ ...config, dataDir }, role, announce);
-}
-
-async function open(config: Config, role: Role, announce: Announce): Promise<Storage> {
   const daemon = role === 'daemon';
   if (role === 'command' && !config.storeKey && !existsSync(join(config.dataDir, 'store.key'))) {
     refuseRootIn(config.dataDir);
   }
-  const server = isManaged(config) ? new ManagedRedis(config.dataDir, announce, daemon) : undefined;
+  const server = isManaged(config) ? serverFor(config.dataDir, role, announce) : undefined;
   await server?.ensure();
   const target: RedisTarget = server ? { url: server.socket } : config.redis;
   const redis = connect(target, { ...FAIL_FAST, connectionName: `saltbridge-${role}` });
@@ -92,6 +83,15 @@ async function open(config: Config, role: Role, announce: Announce): Promise<Sto
     await close();
     throw error instanceof UserError || 'syscall' in Object(error) ? error : storeError(error);
   }
+}
+
+function serverFor(dataDir: string, role: Role, announce: Announce): ManagedRedis {
+  if (role !== 'reader' || ManagedRedis.hasRunIn(dataDir)) {
+    return new ManagedRedis(dataDir, announce, role === 'daemon' ? role : 'command');
+  }
+  const folder = mkdtempSync(join(tmpdir(), 'saltbridge-blank-'));
+  process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
+  return new ManagedRedis(folder, announce, 'stand-in');
 }
 
 function ready(redis: Connection, patienceMs: number): Promise<void> {

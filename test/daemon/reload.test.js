@@ -60,8 +60,10 @@ test("a mistake in any daemon's file goes to standard error, and its old setting
   await probe.heard('d', 'still here');
 });
 
-test('with no daemon, reload says so', async () => {
-  await Promise.all([first.stop(), second.stop()]);
+test('a daemon that was just killed does not fail a reload, and with none at all, reload says so', async () => {
+  await first.stop('SIGKILL');
+  expect(await second.json('reload')).toMatchObject([{ daemon: expect.stringContaining(`${second.process.pid}`) }]);
+  await second.stop();
   expect(await second.cli(['reload'])).toMatchObject({
     code: 1,
     stderr: expect.stringContaining('No daemon is running'),

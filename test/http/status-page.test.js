@@ -104,6 +104,20 @@ test('a portal is counted among the rooms, and its people are not named', async 
   await page.close();
 });
 
+test('with a configured token its buttons work, and the same form on another origin is refused', async () => {
+  const { page } = await open();
+  await page.getByRole('button', { name: 'Retry now' }).first().click();
+  await page.getByRole('status').getByText('is tried again now').waitFor();
+
+  await page.goto(`${bridge.url}/healthz`);
+  const fields = '<input name="action" value="dead drop"><input name="arg" value="all"><button>Go</button>';
+  await page.setContent(`<form method="post" action="${bridge.adminUrl}/api/action">${fields}</form>`);
+  const [response] = await Promise.all([page.waitForResponse('**/api/action'), page.getByRole('button').click()]);
+  expect(response.status()).toBe(403);
+  expect(await pageWith(/Dead letters/)).toContain('1 message could not');
+  await page.close();
+});
+
 test('it refreshes itself, says when the daemon is gone, and carries on when it is back', async () => {
   const url = bridge.adminUrl.replace('//', `//me:${TOKEN}@`);
   const { page, section, refreshedUntil } = await open({ url, httpCredentials: undefined });

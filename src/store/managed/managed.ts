@@ -20,10 +20,11 @@ export class ManagedRedis {
   constructor(
     dataDir: string,
     private readonly announce: Announce,
-    private readonly forDaemon: boolean,
+    /** A `stand-in` is one command's own, and is thrown away afterwards. */
+    private readonly use: 'daemon' | 'command' | 'stand-in',
   ) {
     this.folder = join(dataDir, 'redis');
-    if (!forDaemon && !ManagedRedis.hasRunIn(dataDir)) refuseRootIn(dataDir);
+    if (use === 'command' && !ManagedRedis.hasRunIn(dataDir)) refuseRootIn(dataDir);
     mkdirSync(this.folder, { recursive: true, mode: 0o700 });
     this.socket = socketPath(this.folder);
   }
@@ -36,7 +37,7 @@ export class ManagedRedis {
   /** Adopts the server that is there, or starts one. Resolves to whether it started one. */
   async ensure(): Promise<boolean> {
     if (await this.listening()) return false;
-    if (!this.forDaemon) refuseRootIn(this.folder);
+    if (this.use === 'command') refuseRootIn(this.folder);
     requireSpace(this.folder);
     const { path, env } = await findRedis(this.announce);
     // Redis would happily start a second server on the same files.
@@ -60,7 +61,8 @@ export class ManagedRedis {
       };
       const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, value]);
       // Detached, so that Ctrl-C reaches the daemon alone, which still has commits to make.
-      const child = spawn(path, args, { argv0: 'redis-server', env, detached: true, stdio: 'ignore' });
+      const detached = this.use !== 'stand-in';
+      const child = spawn(path, args, { argv0: 'redis-server', env, detached, stdio: 'ignore' });
       child.on('error', () => {}).unref();
       const deadline = Date.now() + START_MS;
       while (!(await this.listening())) {
