@@ -1,12 +1,12 @@
 import { writeFile } from 'node:fs/promises';
 import type { Command } from 'commander';
 import { UserError } from '../config/user-error.js';
+import { countDaemons } from '../lanes/reports.js';
 import { equalBytes } from '../protocol/bytes.js';
 import { formatKeyFile } from '../protocol/key-file.js';
 import { formatKey, type Identity } from '../protocol/keys.js';
 import { formatMultikey } from '../protocol/ssb.js';
 import { loadIdentity, readKeyFile, replaceIdentity, storedIdentity } from '../salty/identity.js';
-import { LEASE_MS } from '../store/lease.js';
 import { JSON_OPTION, report, table, withStorage } from './support.js';
 
 export function define(command: Command): void {
@@ -49,8 +49,8 @@ async function importKey(command: Command, file: string, force = false): Promise
         );
       }
       // A daemon would go on making sessions with the old key.
-      const daemons = await store.query('daemons', (redis, key) => redis.zcount(key, Date.now() - LEASE_MS, '+inf'));
-      if (daemons > 0) throw new UserError('The bridge is running. Stop it before replacing its key.');
+      if ((await countDaemons(store)) > 0)
+        throw new UserError('The bridge is running. Stop it before replacing its key.');
     }
     if (!old || !equalBytes(old.publicKey, identity.publicKey)) await replaceIdentity(store, identity);
     if (address && address !== config.address) {

@@ -3,7 +3,8 @@ import { parseAddress } from '../protocol/address.js';
 import { formatKey, parsePublicKey } from '../protocol/keys.js';
 import { resetPeer, trustPeer } from '../salty/peers/operator.js';
 import { reportPeers, type PeerReport } from '../salty/sessions/peer-reports.js';
-import { JSON_OPTION, report, table, withStorage } from './support.js';
+import { JSON_OPTION, readStorage, report, table } from './support.js';
+import { change } from './support/change.js';
 
 export function define(command: Command): void {
   command
@@ -11,7 +12,7 @@ export function define(command: Command): void {
     .description('show each peer, with its protocol, state and key')
     .option(...JSON_OPTION)
     .action((_, self: Command) =>
-      withStorage(self, async ({ store }) => {
+      readStorage(self, async ({ store }) => {
         const peers = await reportPeers(store);
         const rows = [['PEER', 'WITH', 'PROTOCOL', 'STATE', 'KEY'], ...peers.map(rowOf)];
         report(self, peers, peers.length > 0 ? table(rows) : 'There are no peers yet.');
@@ -23,9 +24,9 @@ export function define(command: Command): void {
     .argument('<address>')
     .argument('[key]', 'accept it only if it is this key')
     .action((address: string, given: string | undefined, _, self: Command) =>
-      withStorage(self, async ({ store }, config) => {
+      change(self, readStorage, async ({ store, directory: { config } }) => {
         const key = await trustPeer(store, config, addressOf(address), given && formatKey(parsePublicKey(given)));
-        console.log(`${addressOf(address)} is now pinned to ${key}.`);
+        return `${addressOf(address)} is now pinned to ${key}.`;
       }),
     );
   command
@@ -33,10 +34,10 @@ export function define(command: Command): void {
     .description('offer a fresh session, and forget which protocol and dialect the peer has used')
     .argument('<address>')
     .action((address: string, _, self: Command) =>
-      withStorage(self, async ({ store }, config) => {
+      change(self, readStorage, async ({ store, directory: { config } }) => {
         const peer = addressOf(address);
         const offered = await resetPeer(store, config, peer);
-        console.log(offered ? `${peer} is offered a new session.` : `${peer} speaks v1, which has no sessions.`);
+        return offered ? `${peer} is offered a new session.` : `${peer} speaks v1, which has no sessions.`;
       }),
     );
 }

@@ -4,7 +4,7 @@ import { parseAddress } from '../protocol/address.js';
 import { formatKey, parsePublicKey } from '../protocol/keys.js';
 import { Directory } from '../rooms/directory.js';
 import { userAddress, Users } from '../salty/users/users.js';
-import { JSON_OPTION, report, table, withStorage } from './support.js';
+import { JSON_OPTION, readStorage, report, table, withStorage } from './support.js';
 
 export function define(command: Command): void {
   command
@@ -19,7 +19,7 @@ export function define(command: Command): void {
     .description('list the hosted users')
     .option(...JSON_OPTION)
     .action((_, self: Command) =>
-      withUsers(self, async (users) => {
+      withUsers(self, readStorage, async (users) => {
         const all = await users.list();
         report(self, all, table(all.map(({ address, key }) => [address, key])) || 'No users are hosted.');
       }),
@@ -32,7 +32,7 @@ export function define(command: Command): void {
 }
 
 function add(command: Command, nick: string, key: string): Promise<void> {
-  return withUsers(command, async (users, directory) => {
+  return withUsers(command, withStorage, async (users, directory) => {
     const address = userAddress(directory, nick);
     const old = await users.find(address);
     if (old && old.key !== key) {
@@ -46,7 +46,7 @@ function add(command: Command, nick: string, key: string): Promise<void> {
 }
 
 function remove(command: Command, nick: string): Promise<void> {
-  return withUsers(command, async (users, directory) => {
+  return withUsers(command, readStorage, async (users, directory) => {
     // In full, it may be on a domain that the bridge had before.
     const address = nick.includes('@') ? parseAddress(nick) : userAddress(directory, nick);
     if (!(await users.find(address))) throw new UserError(`${address} is not hosted. See \`saltbridge user list\`.`);
@@ -57,8 +57,12 @@ function remove(command: Command, nick: string): Promise<void> {
   });
 }
 
-function withUsers(command: Command, work: (users: Users, directory: Directory) => Promise<void>): Promise<void> {
-  return withStorage(command, async ({ store }, config) => {
+function withUsers(
+  command: Command,
+  open: typeof readStorage,
+  work: (users: Users, directory: Directory) => Promise<void>,
+): Promise<void> {
+  return open(command, async ({ store }, config) => {
     const directory = await Directory.load(store, config);
     await work(new Users(store, directory), directory);
   });

@@ -33,7 +33,7 @@ const LIMITS = {
   },
   discoveryRate: { type: 'integer', min: 1, default: 10, doc: 'Look-ups a second of all strangers together.' },
   strangers: { type: 'integer', min: 1, default: 1000, doc: 'Strangers remembered, and their messages waiting.' },
-  inboxLength: { type: 'integer', min: 1, default: 50_000, doc: "Unread messages in the bridge's inbox." },
+  inboxLength: { type: 'integer', min: 1, default: 50_000, doc: "Members' unread messages in the bridge's inbox." },
   userMessages: { type: 'integer', min: 1, default: 5000, doc: 'Messages kept for each hosted user.' },
 } as const satisfies Fields;
 
@@ -52,6 +52,10 @@ export const SALTY = {
     type: 'list',
     doc: "For discovery, in place of the system's.",
     of: { type: 'string', required: true, doc: 'An IP address, with or without a port.' },
+  },
+  proxy: {
+    type: 'string',
+    doc: 'An http, https or socks5 proxy for discovery, inboxes and the broker, in place of `HTTPS_PROXY`.',
   },
   hosts: {
     type: 'map',

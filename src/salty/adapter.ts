@@ -6,18 +6,26 @@ import { RateLimiter } from '../contract/rate-limiter.js';
 import { Broker, findOwnInbox } from './broker/broker.js';
 import type { Handshake } from './sessions/sessions.js';
 import { catchUp } from './inbox/catch-up.js';
-import { Job } from './inbox/job.js';
+import { Job, repeat } from './inbox/job.js';
 import { Discovery } from './discovery/discovery.js';
 import { Dns } from './discovery/dns.js';
-import { drainInbox } from './inbox/drain.js';
-import { postHandshake, reofferLostSessions } from './sessions/handshakes.js';
+import { takeBatch } from './inbox/batch.js';
+import { Drain } from './inbox/drain.js';
+import { expirePeers } from './peers/expiry.js';
+import { RollbackGuard } from './rollback/guard.js';
+import { Master } from './rollback/master.js';
+import { renewAll } from './rollback/renew.js';
+import { Witness } from './rollback/witness.js';
+import type { Notices } from '../relay/notices.js';
+import { postHandshake } from './sessions/handshakes.js';
 import { holdsAnotherKey, KEY_FILE_IGNORED, loadIdentity, readKeyFile, storedIdentity } from './identity.js';
 import { Inbox } from './inbox/inbox.js';
 import { Peers } from './peers/peers.js';
 import { BROKER_POSITION } from './records.js';
-import { peerOf, Addresses } from './addresses.js';
+import { Addresses, oursOf, peerOf } from './addresses.js';
 import { hostedRoutes } from './hosted/routes.js';
-import { lineOf, MAX_LINE_BYTES, send } from './sessions/send.js';
+import { resend, send } from './sessions/send.js';
+import { MAX_LINE_BYTES, measure } from './text.js';
 import { Transport } from './transport.js';
 import { Users } from './users/users.js';
 import { verifySenders } from './inbox/verify.js';
@@ -30,21 +38,24 @@ import type { Router } from '../relay/inbound/router.js';
 
 /** The inbox is drained as messages arrive; the poll is for a ring that was lost. */
 const INBOX_POLL_MS = 5000;
+const CHECK_REDIS_MS = 1000;
+const EXPIRE_MS = 3_600_000;
 
 interface Deps {
   store: Store;
   directory: Directory;
   jobs: Jobs;
   lanes: Lanes;
+  notices: Notices;
   router: Router;
 }
 
 /** Throws `UserError` when the bridge cannot be who the configuration says it is. */
 export async function createSalty(given: Deps, context: AdapterContext): Promise<Adapter> {
-  const { store, directory, jobs, lanes, router } = given;
+  const { store, directory, jobs, lanes, notices, router } = given;
   const { config } = directory;
   const { log, signal } = context;
-  const web = new Web(new Dns(config.salty.dnsServers));
+  const web = new Web(new Dns(config.salty.dnsServers), config.salty.proxy);
   if (config.salty.inbox === 'broker') await checkBrokerKey(given, web);
   const identity = await loadIdentity(store, config);
   if (config.salty.keyFile && (await holdsAnotherKey(config.salty.keyFile, identity))) {
@@ -57,42 +68,59 @@ export async function createSalty(given: Deps, context: AdapterContext): Promise
   };
   const addresses = new Addresses(directory, identity);
   const users = new Users(store, directory);
-  const peers = new Peers(store, directory, addresses, (work) => {
-    for (const { from, cause } of work.dropped) dropped(from, cause);
-    for (const warning of work.warnings) context.warn(warning);
+  const master = await Master.find(store);
+  signal.addEventListener('abort', () => master.close());
+  // The relay's warning, since a broker's listener clears the adapter's own as it connects.
+  const warn = (problem: string): void => notices.warn('relay', problem);
+  const guard = new RollbackGuard({ store, master, witness: new Witness(config.dataDir), users, warn });
+  const peers = new Peers(store, directory, addresses, {
+    guard,
+    report(work) {
+      for (const { from, cause } of work.dropped) dropped(from, cause);
+      for (const warning of work.warnings) context.warn(warning);
+    },
   });
   const discovery = new Discovery(directory, addresses, users, web);
   const inbox = new Inbox(store, config.salty.limits.inboxLength);
   const transport = new Transport({ addresses, users, web, discovery });
   const inwards = { store, directory, router, addresses, users, discovery, peers, inbox, signal, dropped };
-  const outwards = { store, addresses, discovery, peers, transport };
+  const outwards = { store, addresses, discovery, guard, peers, transport };
 
   lanes.serve('salty-in', verifySenders(inwards));
   lanes.serve<Handshake>('salty-out', (turn) => postHandshake(outwards, turn));
-  await reofferLostSessions(outwards);
+  lanes.serve('salty-resend', (turn) => resend(outwards, turn));
+  const checkRedis = async (): Promise<void> => {
+    await guard.check();
+    await renewAll(store, peers, guard.epoch);
+  };
+  await checkRedis();
+  void repeat(CHECK_REDIS_MS, log, signal, checkRedis);
+  void repeat(EXPIRE_MS, log, signal, () => expirePeers(inwards));
   await releaseConfiguredPeers(given, context);
-  const drain = new Job({ jobs, log, signal }, 'salty-inbox', () => drainInbox(inwards));
-  inbox.events.on('arrived', () => drain.ring());
+  const setAside = context.setAside.bind(context);
+  const drain = new Drain({ store, inbox, signal, setAside, take: (...batch) => takeBatch(inwards, ...batch) });
+  const draining = new Job({ jobs, log, signal }, 'salty-inbox', () => drain.run());
+  inbox.events.on('arrived', () => draining.ring());
   const broker =
     config.salty.inbox === 'broker'
       ? new Broker({ store, directory, jobs, log, addresses, web, inbox, signal })
       : undefined;
   await broker?.start();
   // The router labels messages with this adapter's network, which it learns when we return.
-  setImmediate(() => drain.start(INBOX_POLL_MS));
+  setImmediate(() => draining.start(INBOX_POLL_MS));
   let caughtUp = false;
   void catchUp(store, inbox, broker).then(() => (caughtUp = true));
 
   return {
     network: 'Salty',
-    capabilities: { textLimit: MAX_LINE_BYTES },
+    capabilities: { textLimit: MAX_LINE_BYTES, heartbeatMs: broker?.heartbeatMs },
     ...(broker ? { listen: (source) => broker.listen(source) } : { routes: hostedRoutes(inwards) }),
     async send(post, attempt) {
       // Not awaited: the lane's lease could lapse meanwhile, and we would encrypt what a successor has sent.
       if (!caughtUp) throw new NotReady('reading what arrived before the start', 100);
       return send(outwards, post, attempt);
     },
-    measure: (post) => Buffer.byteLength(lineOf(post, addresses.address)),
+    measure: (post) => measure(post, oursOf(post.chat, addresses.address)),
     directChat: (user) => user,
   };
 }

@@ -19,7 +19,7 @@ const AT_ONCE = 20;
 
 /** For `saltbridge doctor`: the bridge as others see it, and each of `addresses` as the bridge sees them. */
 export async function diagnoseSalty(store: Store, config: Config, addresses: string[]): Promise<Finding[]> {
-  const web = new Web(new Dns(config.salty.dnsServers));
+  const web = new Web(new Dns(config.salty.dnsServers), config.salty.proxy);
   const users = new Users(store, await Directory.load(store, config));
   const findings = await (config.salty.inbox === 'broker' ? checkBroker : checkHosting)(store, config, web);
   const waiting = [...new Set(addresses)];

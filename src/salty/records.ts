@@ -11,6 +11,8 @@ export const BROKER_POSITION = 'salty:broker';
 /** When the store was last restored from a backup. */
 export const RESTORED_AT = 'salty:volatile:restored-at';
 
+export type Format = 'plain' | 'markdown';
+
 /** What outlasts any session. Keys are in their `kex1…` form. */
 export interface Peer {
   /** The pinned key. */
@@ -21,6 +23,8 @@ export interface Peer {
   former?: { key: string; until: number };
   protocol?: 'v1' | 'v2';
   dialect?: Dialect;
+  /** What they chose with `!format`. */
+  format?: Format;
   chats: string[];
   /** The latest Offers and v1 messages of a stranger, and the time of the last one to drop out. */
   recent?: { print: string; time: number }[];
@@ -35,6 +39,12 @@ export interface StoredSession {
   unposted?: boolean;
   /** The peer has made an Offer since it last used this session, so it may have lost it. */
   doubted?: boolean;
+  /** Since when nothing has shown that the peer can read it. */
+  unprovenSince?: number;
+  /** The peer's last Data did not decrypt. */
+  broken?: boolean;
+  /** The first bytes of the peer's last few ratchet keys, by which an old message is told from a broken session. */
+  pastKeys?: number[];
   /** Only for receiving. */
   retired?: boolean;
   closedAt?: number;
@@ -47,6 +57,23 @@ export interface OwnOffer {
   pending: PendingOffer;
   /** Messages that overtook the Ack. */
   early: Data[];
+  /** More came than `early` may hold. */
+  overflowed?: boolean;
+  /** It is posted even though there is a session to send on, because that one is in doubt. */
+  firm?: boolean;
+  /** As it was posted. */
+  body?: string;
+}
+
+/** The messages that were sent on unproven sessions. They are numbered from `first` up to `next`. */
+export interface Kept {
+  first: number;
+  next: number;
+  /** Their session, if they all have the same. */
+  allOn?: string;
+  lastAttempt?: string;
+  /** Those below this number are being sent again. */
+  due?: number;
 }
 
 /** The last message that was encrypted, so that another attempt sends the same bytes. */
@@ -72,6 +99,11 @@ export interface Conversation {
   /** Set while a handshake is open: the peer is to accept our Offer, or to show which of our Acks it took. */
   awaiting?: { what: 'ack' | 'data'; key: string; until: number; repeats: number };
   prepared?: Prepared;
+  kept?: Kept;
+  /** The sessions that were lately found broken. */
+  mends?: { id: string; at: number }[];
+  /** See rollback/guard.ts. */
+  epoch?: number;
 }
 
 /** Whose session an id belongs to. */
@@ -86,6 +118,11 @@ export function peerKey(address: string): string {
 
 export function conversationKey(chat: string): string {
   return `salty:session:${chat}`;
+}
+
+/** A hash of the kept messages, by number. */
+export function keptKey(chat: string): string {
+  return `salty:session-kept:${chat}`;
 }
 
 export function ownerKey(id: string): string {
@@ -107,7 +144,11 @@ export function senderLane(address: string, key: string): string {
   return `${SENDER_LANES}${address}/${key}`;
 }
 
-/** The lane of our Offers and Acks. */
+export function resendLane(chat: string): string {
+  return `salty-resend:${chat}`;
+}
+
+/** The lane of our Offers, Acks and hints. */
 export function handshakeLane(chat: string): string {
   return `salty-out:${chat}`;
 }

@@ -1,4 +1,4 @@
-import { Failure } from '../contract/failure.js';
+import { Failure, isFailure } from '../contract/failure.js';
 import type { Contact } from './discovery/documents.js';
 import type { Answer } from './discovery/web.js';
 import type { Addresses } from './addresses.js';
@@ -8,6 +8,9 @@ import type { Discovery } from './discovery/discovery.js';
 
 /** How one saltbridge tells another why it answered 400: the code of a `ProtocolError`. */
 export const ERROR_HEADER = 'x-salty-error';
+export const POST_MS = 30_000;
+/** The inbox is not there, or not for us, whatever the message. */
+const CLOSED = [401, 403, 404, 405, 410];
 const MAX_WAIT_MS = 3_600_000;
 const MAX_STRANGERS_AT_ONCE = 50;
 
@@ -16,6 +19,11 @@ export class SessionLost extends Failure {
   constructor(address: string) {
     super('refused', `${address} does not know the session`);
   }
+}
+
+/** The inbox has answered, and will not have the message. */
+export function isRefusal(error: unknown): error is Failure & { outcome: 'refused' | 'unexplained' } {
+  return isFailure(error) && (error.outcome === 'refused' || error.outcome === 'unexplained');
 }
 
 interface Deps {
@@ -63,5 +71,6 @@ function failureOf({ status, headers }: Answer, address: string): Failure {
   if (status >= 500) return new Failure('unknown', cause);
   if (status === 408 || status === 429) return new Failure('retry', cause);
   if (headers[ERROR_HEADER] === 'wrong-session') return new SessionLost(address);
-  return new Failure(status === 400 || status === 413 ? 'refused' : 'paused', cause);
+  if (status === 413 || headers[ERROR_HEADER]) return new Failure('refused', cause);
+  return new Failure(status < 400 || CLOSED.includes(status) ? 'paused' : 'unexplained', cause);
 }

@@ -99,6 +99,13 @@ export class Peer {
     return this.#acknowledge(await until(() => this.offers.shift()));
   }
 
+  /** Starts a session from an Offer, and returns the Ack, not sent yet. */
+  answer(offer) {
+    const { session, message } = salty.acknowledge(this.identity, offer, this.#dialect);
+    this.#adopt(this.#with(offer.address), session);
+    return salty.formatWire(message);
+  }
+
   /** Sends a Close and forgets the session. */
   close(to = this.#bridge) {
     const { message } = salty.close(this.session(to));
@@ -165,10 +172,7 @@ export class Peer {
   }
 
   #acknowledge(offer) {
-    const { session, message } = salty.acknowledge(this.identity, offer, this.#dialect);
-    const posted = this.post(salty.formatWire(message), offer.address);
-    this.#adopt(this.#with(offer.address), session);
-    return posted;
+    return this.post(this.answer(offer), offer.address);
   }
 
   #receiveAck(ack) {

@@ -5,10 +5,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { addressHash, parsePublicKey } from 'saltbridge/protocol';
 
 const agent = new Agent({ keepAlive: true, timeout: 4000 });
+const patient = new Agent();
 
-function call(url, body) {
+function call(url, body, through = agent) {
   return new Promise((resolve, reject) => {
-    const sent = request(url, { method: body === undefined ? 'GET' : 'POST', agent }, (response) => {
+    const sent = request(url, { method: body === undefined ? 'GET' : 'POST', agent: through }, (response) => {
       const { statusCode: status, headers } = response;
       text(response).then((body) => resolve({ status, headers, body }), reject);
     });
@@ -39,6 +40,12 @@ export async function discover(server, address) {
   const contact = { key: parsePublicKey(key), path: new URL(endpoint).pathname };
   server.bridge.contacts.set(address, contact);
   return contact;
+}
+
+/** One try, whatever comes of it. */
+export async function postOnce(server, address, message) {
+  const { path } = await discover(server, address);
+  await call(server.bridge.urls[0] + path, message, patient).catch(() => {});
 }
 
 export async function post(server, address, message) {

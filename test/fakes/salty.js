@@ -3,6 +3,7 @@ import { createServer } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { addressHash, formatKey } from 'saltbridge/protocol';
+import { GoClient } from './salty-go.js';
 import { Peer } from './salty-peer.js';
 
 const MAX_BYTES = 8192;
@@ -67,9 +68,9 @@ export async function startSalty({ domain = 'salty.test', delayMs = 0, record = 
     connect(urls, address = 'bridge@localhost') {
       salty.bridge = { urls: [urls].flat(), address, contacts: new Map() };
     },
-    /** See `Peer` for the options. A nick that exists is replaced, as by a reinstall with a new key. */
+    /** See `Peer` for the options; `keyboard` makes a `GoClient`. A nick that exists is replaced, as by a reinstall with a new key. */
     peer(nick, options = {}) {
-      const peer = new Peer(salty, `${nick}@${domain}`, { record, ...options });
+      const peer = new (options.keyboard ? GoClient : Peer)(salty, `${nick}@${domain}`, { record, ...options });
       documents.set(options.byNick ? nick : addressHash(peer.address), peer);
       inboxes.set(addressHash(peer.address), peer);
       return peer;

@@ -1,13 +1,14 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { formatKeyFile, generateIdentity } from 'saltbridge/protocol';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { advance, skewOf } from '../../src/salty/broker/pages.ts';
 import { diagnoseSalty } from '../../src/salty/diagnose.ts';
 import { startBroker } from '../fakes/broker.js';
 import { startSalty } from '../fakes/salty.js';
 import { createBridge } from '../support/bridge.js';
 import { startProbe } from '../support/probe.js';
+import { startProxy } from '../support/proxies.js';
 import { until } from '../support/wait.js';
 import { numbered, withStore } from './scene.js';
 
@@ -104,8 +105,10 @@ describe.each(['msgbus', 'ev'])('with an inbox on %s', (kind) => {
   });
 });
 
-test('a wrong key stops the start and leaves nothing behind; the WebSocket then rings for an early poll', async () => {
-  const { broker, probe, bridge, bob, close } = await setUp('ev', { pollMs: 3_600_000 });
+test('a wrong key stops the start and leaves nothing behind; the WebSocket then rings, through salty.proxy', async () => {
+  const proxy = await startProxy('http');
+  onTestFinished(proxy.close);
+  const { broker, probe, bridge, bob, close } = await setUp('ev', { pollMs: 3_600_000, proxy: proxy.url });
   try {
     writeFileSync(join(bridge.dir, 'bridge.key'), formatKeyFile({ identity: generateIdentity() }));
     await expect(bridge.start()).rejects.toThrow(`does not match the one published for ${broker.address}`);
@@ -119,6 +122,8 @@ test('a wrong key stops the start and leaves nothing behind; the WebSocket then 
     expect(await withStore(bridge, (store, config) => diagnoseSalty(store, config, []))).toMatchObject([
       { level: 'ok' },
     ]);
+    await proxy.stop();
+    await until(() => broker.listeners() === 0);
   } finally {
     await close();
   }

@@ -11,7 +11,21 @@ const LONG = `${'l'.repeat(240)}@localhost`;
 let scene, salty, probe, bridge;
 
 beforeAll(async () => {
-  const nicks = ['label', 'lines', 'junk', 'replay', 'old', 'signer', 'victim', 'nick', 'lost', 'busy', 'refused'];
+  const nicks = [
+    'label',
+    'lines',
+    'junk',
+    'replay',
+    'old',
+    'signer',
+    'victim',
+    'nick',
+    'lost',
+    'busy',
+    'refused',
+    'unexplained',
+    'unheard-of',
+  ];
   scene = await startScene([...nicks, 'slow', 'quick', 'stored', ...KINDS.flatMap((k) => [`${k}-in`, `${k}-out`])], {
     salty: { peers: { 'v1-out@salty.test': { protocol: 'v1' }, 'long-v1@salty.test': { protocol: 'v1' } } },
     rooms: {
@@ -33,7 +47,11 @@ describe.each(KINDS)('a %s peer', (kind) => {
   test('writes first, and is answered in its own protocol', async () => {
     const peer = salty.peer(`${kind}-in`, { kind });
     await peer.say('hello');
-    expect((await probe.heard(`${kind}-in`, 'hello')).author).toEqual({ name: peer.address, network: 'Salty' });
+    expect((await probe.heard(`${kind}-in`, 'hello')).author).toEqual({
+      id: peer.chat,
+      name: peer.address,
+      network: 'Salty',
+    });
     await scene.tell(`${kind}-in`, 'welcome');
     expect(await peer.heard('welcome')).toMatchObject({ from: 'bridge@localhost', protocol: kind });
     talking.push([`${kind}-in`, peer]);
@@ -267,6 +285,8 @@ describe("a peer's server", () => {
   test.each([
     ['lost', 'lose'],
     ['busy', { status: 400, retryAfter: '0.1' }],
+    ['unexplained', { status: 400 }],
+    ['unheard-of', { status: 418 }],
   ])('when its answer is %s, the same bytes are sent again', async (nick, fault) => {
     const peer = salty.peer(nick);
     await peer.say('hello');
@@ -282,15 +302,15 @@ describe("a peer's server", () => {
     expect(peer.texts).toEqual(fromDana('first', 'second'));
   });
 
-  test('a plain 400 makes a dead letter, and the next message goes out', async () => {
+  test('a 413 makes a dead letter, and the next message goes out', async () => {
     const peer = salty.peer('refused');
     await peer.say('hello');
     await probe.heard('refused', 'hello');
-    scene.failInbox(peer, { status: 400 });
+    scene.failInbox(peer, { status: 413 });
     for (const text of ['first', 'second']) await scene.tell('refused', text);
     await peer.heard('second');
     expect(peer.texts).toEqual(fromDana('second'));
-    await probe.heard('refused', 'the inbox of refused@salty.test answers 400');
+    await probe.heard('refused', 'the inbox of refused@salty.test answers 413');
   });
 
   test('a sender whose discovery is down waits alone, in order', async () => {

@@ -12,6 +12,7 @@ import { Dns } from '../../src/salty/discovery/dns.ts';
 import { discover } from '../../src/salty/discovery/documents.ts';
 import { Web } from '../../src/salty/discovery/web.ts';
 import { startSalty } from '../fakes/salty.js';
+import { PROXY_KINDS, startProxy } from '../support/proxies.js';
 import { until } from '../support/wait.js';
 import { startScene } from './scene.js';
 
@@ -217,4 +218,27 @@ describe('a look-up', () => {
     }
     expect(trap.connections).toBe(0);
   });
+});
+
+describe.each(PROXY_KINDS)('through a %s proxy', (kind) => {
+  let proxy;
+  beforeAll(async () => (proxy = await startProxy(kind)) && undefined);
+  afterAll(() => proxy?.close());
+
+  test('discovery works, and a name that resolves to a private address is still refused', async () => {
+    const web = new Web(new Dns([dnsServer]), proxy.url);
+    zone['hidden.test'] = [{ type: Packet.TYPE.A, address: '127.0.0.1' }];
+    const target = { url: new URL(`https://hidden.test:${trap.port}/`), trusted: false };
+    await expect(web.post(target, 'x', AbortSignal.timeout(5000))).rejects.toThrow('not a public address');
+
+    const { key, address } = delegated.peer(`by-${kind}`);
+    delegated.fault = undefined;
+    expect((await discover(web, delegated.hosts, address)).key).toBe(key);
+    await until(() => proxy.targets().length > 0);
+    expect([new Set(proxy.targets()), trap.connections]).toEqual([new Set([new URL(delegated.url).host]), 0]);
+  });
+});
+
+test('a proxy that is no address is refused by the name of its setting', () => {
+  expect(() => new Web(new Dns([dnsServer]), 'ftp://127.0.0.1')).toThrow(/^salty\.proxy: /);
 });

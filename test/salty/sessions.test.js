@@ -287,7 +287,7 @@ describe('the end of a session', () => {
 
   test('more refusals in a row than the Go client can skip lead to a new session', async () => {
     const peer = await connected('gaps', { kind: 'go' });
-    salty.fault = ({ body }) => body.startsWith('!RAT!3') && { status: 400 };
+    salty.fault = ({ body }) => body.startsWith('!RAT!3') && { status: 413 };
     await probe.emit(bridge, ...numbered(40).map((text) => probe.message('gaps', text)));
     await scene.withStore((store) => until(async () => (await store.query('dead', (r, key) => r.xlen(key))) === 40));
     salty.fault = undefined;

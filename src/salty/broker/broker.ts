@@ -21,7 +21,7 @@ import type { Logger } from 'pino';
 import type { Addresses } from '../addresses.js';
 import type { Inbox } from '../inbox/inbox.js';
 
-const PAGE = 100;
+const PAGE = 50;
 const MAX_PAGE_BYTES = 32 * 2 ** 20;
 /** As long as a v1 message is accepted. A fresh message is remembered again once it has been opened. */
 const SEEN_MS = { old: 31 * DAY_MS, fresh: DAY_MS };
@@ -53,6 +53,9 @@ export async function findOwnInbox(web: Web, config: Config, identity: Identity)
 export class Broker {
   /** This process has made a poll, however it went. */
   hasPolled = false;
+  /** Polls come round at least this often, even to a process that another one takes most of them from. */
+  readonly heartbeatMs: number;
+  private alive?: () => void;
   private readonly job: Job;
   private restoredAt = 0;
   /** How far the broker's clock is ahead of ours. */
@@ -62,6 +65,7 @@ export class Broker {
 
   constructor(private readonly deps: Deps) {
     this.job = new Job(deps, 'salty-broker', () => this.poll());
+    this.heartbeatMs = deps.directory.config.salty.pollMs + 60_000;
   }
 
   /** The very first start waits for its poll, so that whatever is sent afterwards is not taken for old. */
@@ -78,6 +82,7 @@ export class Broker {
   /** Holds the broker's WebSocket open as a doorbell, and shows in the status how polling goes. */
   async listen(source: Source): Promise<void> {
     const { signal } = source;
+    this.alive = () => source.alive();
     const doorbell = new Doorbell(this.deps.web, () => this.job.ring());
     try {
       while (!signal.aborted) {
@@ -100,22 +105,25 @@ export class Broker {
 
   private async poll(): Promise<void> {
     const { store, signal, inbox } = this.deps;
-    if (signal.aborted || (this.trouble && Date.now() < this.trouble.until)) return;
+    if (signal.aborted || (this.trouble && performance.now() < this.trouble.until)) return;
     const lease = await Lease.acquire(store, BROKER_POSITION);
-    if (!lease) return;
+    // Whoever has it answers for the polling.
+    if (!lease) return this.alive?.();
     try {
       let position = (await store.get<Position>(BROKER_POSITION)) ?? {};
       for (let more = true; more && lease.held && !signal.aborted && !(await inbox.isFull());) {
         const step = advance(position, await this.fetchPage(position), this.skewMs);
         if (step.more || !isDeepStrictEqual(step.position, position)) await this.keep(step);
+        this.alive?.();
         ({ position, more } = step);
       }
       this.trouble = undefined;
+      this.alive?.();
     } catch (error) {
       if (!isFailure(error)) throw error;
       const count = (this.trouble?.count ?? 0) + 1;
-      this.trouble = { failure: error, count, until: Date.now() + backoff(count, 100) };
-      if (this.found) this.found.at = 0;
+      this.trouble = { failure: error, count, until: performance.now() + backoff(count, 100) };
+      if (this.found) this.found.at = -Infinity;
     } finally {
       this.hasPolled = true;
       await lease.release();
@@ -137,6 +145,8 @@ export class Broker {
     const { store, inbox, addresses } = this.deps;
     const tx = store.begin().evenWhenFull();
     for (const { hash } of old) tx.call('SET', seenKey(hash), 1, 'PX', SEEN_MS.old);
+    // No message that is yet to come is from before the restore, even if the clock has been put back since.
+    if (this.restoredAt > Date.now()) this.restoredAt = 0;
     for (const { hash, body, created } of fresh) {
       const envelope = { to: addresses.address, body, at: Date.now(), stale: created < this.restoredAt + this.skewMs };
       tx.unless([seenKey(hash)], () => {
@@ -156,15 +166,16 @@ export class Broker {
   private async endpoint(): Promise<Target> {
     const { web, directory, addresses } = this.deps;
     const { config } = directory;
-    if (this.found && Date.now() - this.found.at < config.salty.discoverySeconds * 1000) return this.found.endpoint;
+    if (this.found && performance.now() - this.found.at < config.salty.discoverySeconds * 1000)
+      return this.found.endpoint;
     try {
       const { endpoint } = await findOwnInbox(web, config, addresses.identityOf(addresses.address));
       checkUrl(endpoint.url, endpoint.trusted);
-      this.found = { endpoint, at: Date.now() };
+      this.found = { endpoint, at: performance.now() };
     } catch (error) {
       if (error instanceof UserError) throw new Failure('paused', error.message);
       if (!this.found) throw error;
-      this.found.at = Date.now();
+      this.found.at = performance.now();
     }
     return this.found.endpoint;
   }

@@ -18,10 +18,12 @@ export class Doorbell {
   async keepOpen(locate: () => Promise<Target>): Promise<void> {
     if (this.socket || performance.now() < this.retryAt) return;
     this.retryAt = performance.now() + RETRY_MS;
-    const { url, trusted } = await locate();
-    const lookup = trusted ? undefined : this.web.dns.publicLookup;
-    const options = { lookup, minVersion: 'TLSv1.2', handshakeTimeout: 10_000, maxPayload: 2 ** 20 } as const;
-    const socket = new WebSocket(url, options);
+    const target = await locate();
+    const socket = new WebSocket(target.url, {
+      agent: this.web.agentFor(target),
+      handshakeTimeout: 10_000,
+      maxPayload: 2 ** 20,
+    });
     this.socket = socket
       .on('open', () => keepAlive(socket))
       .on('message', this.ring)

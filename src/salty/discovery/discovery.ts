@@ -23,7 +23,8 @@ interface Entry {
 
 /** Finds peers' keys and endpoints, and caches them. */
 export class Discovery {
-  private readonly cache = new LRUCache<string, Entry>({ max: 50_000 });
+  private readonly members = new LRUCache<string, Entry>({ max: 50_000 });
+  private readonly strangers = new LRUCache<string, Entry>({ max: 1000 });
   private readonly strangerRate;
   private strangersAtOnce = 0;
 
@@ -41,7 +42,8 @@ export class Discovery {
     const near = [domainOf(this.addresses.address), 'localhost'].includes(domainOf(address));
     const hosted = near && (await this.hosted(address));
     if (hosted) return hosted;
-    const entry = this.cache.get(address) ?? { triedAt: 0 };
+    const entry = this.cached(address) ?? { triedAt: 0 };
+    since = Math.min(since, Date.now());
     if (entry.found && entry.found.at >= since) return entry.found.contact;
     await (entry.pending ?? this.refresh(address, entry));
     if (entry.found && entry.found.at >= since) return entry.found.contact;
@@ -50,7 +52,7 @@ export class Discovery {
 
   /** For sending, which carries on with the last document while discovery is down. */
   async lastKnown(address: string): Promise<Contact> {
-    const entry = this.cache.get(address);
+    const entry = this.cached(address);
     if (entry?.found && entry.failure) {
       if (Date.now() - entry.triedAt > RECHECK_MS) this.doubt(address);
       return entry.found.contact;
@@ -66,6 +68,16 @@ export class Discovery {
   /** Looks again in the background, since the endpoint may have moved. */
   doubt(address: string): void {
     this.lookup(address, Date.now()).catch(() => {});
+  }
+
+  private cached(address: string): Entry | undefined {
+    const entry = this.members.get(address) ?? this.strangers.get(address);
+    if (entry && entry.triedAt > Date.now()) {
+      // The clock was put back, so the entry is older than it seems.
+      entry.triedAt = 0;
+      if (entry.found) entry.found.at = 0;
+    }
+    return entry;
   }
 
   private get freshSince(): number {
@@ -100,7 +112,7 @@ export class Discovery {
     };
     this.strangersAtOnce += Number(stranger);
     entry.triedAt = at;
-    this.cache.set(address, entry);
+    (stranger ? this.strangers : this.members).set(address, entry);
     return (entry.pending = ask());
   }
 }

@@ -1,6 +1,8 @@
-import type { IncomingHttpHeaders } from 'node:http';
-import { Agent, type Dispatcher } from 'undici';
+import type { Agent as HttpAgent, IncomingHttpHeaders } from 'node:http';
+import type { Agent, Dispatcher } from 'undici';
+import { UserError } from '../../config/user-error.js';
 import { errorCode, Failure, isFailure, networkFailure } from '../../contract/failure.js';
+import { checkProxy, createAgent, createDispatcher, type ConnectOptions } from '../../contract/proxy.js';
 import type { Dns } from './dns.js';
 import { checkUrl } from './guard.js';
 
@@ -28,11 +30,22 @@ export class Web {
   private readonly guarded: Agent;
   private readonly open: Agent;
 
-  constructor(readonly dns: Dns) {
-    const connect = { minVersion: 'TLSv1.2', timeout: 5000 } as const;
+  /** Throws `UserError` for a `proxy` that cannot be used. */
+  constructor(
+    readonly dns: Dns,
+    private readonly proxy?: string,
+  ) {
+    const problem = proxy && checkProxy(proxy);
+    if (problem) throw new UserError(`salty.proxy: ${problem}`);
     const limits = { headersTimeout: 2 * TIMEOUT_MS, bodyTimeout: TIMEOUT_MS };
-    this.guarded = new Agent({ ...limits, connect: { ...connect, lookup: dns.publicLookup } });
-    this.open = new Agent({ ...limits, connect });
+    this.guarded = createDispatcher({ ...limits, ...this.connecting(false) });
+    this.open = createDispatcher({ ...limits, ...this.connecting(true) });
+  }
+
+  /** For a WebSocket, under the same guard and through the same proxy. */
+  agentFor({ url, trusted }: Target): HttpAgent {
+    checkUrl(url, trusted);
+    return createAgent(url, this.connecting(trusted));
   }
 
   async get(target: Target, maxBytes: number): Promise<Answer & { body: string }> {
@@ -63,6 +76,12 @@ export class Web {
     } catch (error) {
       throw isFailure(error) ? error : networkFailure(target.url.host, error);
     }
+  }
+
+  /** A proxy is given the address that the guard has passed, and not the name. */
+  private connecting(trusted: boolean): ConnectOptions {
+    const lookup = trusted ? undefined : this.dns.publicLookup;
+    return { proxy: this.proxy, lookup, tls: { minVersion: 'TLSv1.2' }, connectTimeoutMs: TIMEOUT_MS };
   }
 
   private async follow(

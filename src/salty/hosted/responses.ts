@@ -1,3 +1,5 @@
+import { STATUS_CODES } from 'node:http';
+import type { Duplex } from 'node:stream';
 import type { HttpResponse } from '../../contract/route.js';
 
 export const CORS = {
@@ -10,7 +12,7 @@ export const CORS = {
 export const ACCEPTED: HttpResponse = { status: 202, headers: CORS };
 export const NOT_FOUND: HttpResponse = { status: 404, headers: CORS, body: 'Not found.\n' };
 
-export function json(value: unknown): HttpResponse {
+export function json(value: unknown): HttpResponse & { body: string } {
   return { status: 200, headers: { ...CORS, 'content-type': 'application/json' }, body: JSON.stringify(value) };
 }
 
@@ -25,4 +27,9 @@ export function tooLarge(limit: number): HttpResponse {
 
 export function tryLater(reason: string, status = 400): HttpResponse {
   return { ...refusal(`${reason} Try again shortly.`, { 'retry-after': '1' }), status };
+}
+
+/** The listener closes the socket once this is written. */
+export function refuseUpgrade(socket: Duplex, status: number): void {
+  socket.end(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\nConnection: close\r\n\r\n`);
 }

@@ -1,16 +1,20 @@
 // The public face of a hosted bridge: discovery documents, and the inboxes of its own addresses.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { ProtocolError } from '../../protocol/errors.js';
 import { formatKey } from '../../protocol/keys.js';
+import { isWire } from '../../protocol/ratchet/wire.js';
 import type { HttpRequest, HttpResponse, Route } from '../../contract/route.js';
 import { StoreError } from '../../store/errors.js';
 import { WELL_KNOWN } from '../discovery/documents.js';
-import { isInSession, openEnvelope, type Incoming } from '../inbox/envelopes.js';
-import { limiter } from '../limiter.js';
+import { isInSession, openEnvelope, type Envelope, type Incoming } from '../inbox/envelopes.js';
+import { limiter, Slots } from '../limiter.js';
+import { Locks } from '../peers/locks.js';
+import { OutageHold } from './outage.js';
 import { peerKey, type Peer } from '../records.js';
-import { ACCEPTED, CORS, json, NOT_FOUND, refusal, tooLarge, tryLater } from './responses.js';
+import { ACCEPTED, CORS, json, NOT_FOUND, refusal, refuseUpgrade, tooLarge, tryLater } from './responses.js';
 import { memberClaimedBy } from '../inbox/signers.js';
 import { ERROR_HEADER } from '../transport.js';
-import { UserInboxes } from './user-inboxes.js';
+import { MAX_USER_BYTES, UserInboxes } from './user-inboxes.js';
 import type { User } from '../users/users.js';
 import type { Store } from '../../store/store.js';
 import type { Directory } from '../../rooms/directory.js';
@@ -21,6 +25,8 @@ import type { Inbox } from '../inbox/inbox.js';
 
 export const INBOX = '/inbox/';
 const MAX_BODY_BYTES = 64 * 1024;
+/** The most that brokers take, so no client's v1 message is usually longer. */
+const USUAL_BYTES = 8192;
 const ALL_STRANGERS = 5;
 const TOO_FAST = 'Too many requests.';
 
@@ -56,6 +62,8 @@ export function hostedRoutes(deps: Deps): Route[] {
 class Door {
   private readonly rates;
   private readonly userInboxes: UserInboxes;
+  private readonly outage: OutageHold;
+  private readonly costly = { slots: new Slots(100, 100), turns: new Locks() };
 
   constructor(private readonly deps: Deps) {
     const { memberRate, strangerRate, requestRate } = deps.directory.config.salty.limits;
@@ -67,6 +75,7 @@ class Door {
       request: limiter(requestRate),
     };
     this.userInboxes = new UserInboxes(deps.users, deps.signal);
+    this.outage = new OutageHold(deps.signal);
   }
 
   async document({ path, client }: HttpRequest): Promise<HttpResponse> {
@@ -83,11 +92,18 @@ class Door {
   }
 
   async post(request: HttpRequest): Promise<HttpResponse> {
+    const { path, client } = request;
+    if (!this.allowRequest(path, `${client} post`)) return tryLater(TOO_FAST);
+    const body = await request.body(MAX_BODY_BYTES);
+    if (!body) return tooLarge(this.deps.addresses.ownAddress(path) ? MAX_BODY_BYTES : MAX_USER_BYTES);
     try {
-      if (!this.allowRequest(request.path, `${request.client} post`)) return tryLater(TOO_FAST);
-      const found = await this.find(request.path);
-      if (!found) return refusal('There is no such inbox.');
-      return await (typeof found === 'string' ? this.store(found, request) : this.userInboxes.post(found, request));
+      return await this.outage.run(client, async () => {
+        const to = await this.find(path);
+        if (!to) return refusal('There is no such inbox.');
+        return typeof to === 'string'
+          ? this.store({ to, body, at: Date.now() }, client)
+          : this.userInboxes.post(to, body);
+      });
     } catch (error) {
       if (error instanceof StoreError) return tryLater('The message cannot be stored just now.');
       throw error;
@@ -101,9 +117,9 @@ class Door {
   }
 
   async stream(...[request, raw, socket, head]: Parameters<NonNullable<Route['upgrade']>>): Promise<void> {
-    if (!this.rates.request.allow(request.client)) return void socket.end('HTTP/1.1 429 Too Many Requests\r\n\r\n');
+    if (!this.rates.request.allow(request.client)) return refuseUpgrade(socket, 429);
     const user = await this.deps.users.byHash(request.path);
-    if (!user) return void socket.end('HTTP/1.1 404 Not Found\r\n\r\n');
+    if (!user) return refuseUpgrade(socket, 404);
     await this.userInboxes.stream(user, request, raw, socket, head);
   }
 
@@ -121,28 +137,46 @@ class Door {
     return addresses.ownAddress(hash);
   }
 
-  private async store(to: string, request: HttpRequest): Promise<HttpResponse> {
-    const { store, addresses, peers, inbox } = this.deps;
-    const body = await request.body(MAX_BODY_BYTES);
-    if (!body) return tooLarge(MAX_BODY_BYTES);
-    const envelope = { to, body, at: Date.now() };
+  private async store(envelope: Envelope, client: string): Promise<HttpResponse> {
+    const { inbox, dropped } = this.deps;
     try {
-      if (!(await this.admit(await openEnvelope(envelope, addresses, peers), request.client)))
-        return tryLater(TOO_FAST);
+      const incoming = await this.open(envelope, client);
+      const member = incoming && (await memberClaimedBy(this.deps, incoming));
+      if (!incoming || !(await this.admit(incoming, member, client))) return tryLater(TOO_FAST);
+      const queue = member ? 'main' : 'strangers';
+      if (await inbox.isFull(queue)) return tryLater('The inbox is full.');
+      await inbox.put(incoming, queue);
+      return ACCEPTED;
     } catch (error) {
       if (!(error instanceof ProtocolError)) throw error;
-      this.deps.dropped(request.client, error.message);
+      dropped(client, error.message);
       return refusal(error.message, { [ERROR_HEADER]: error.code });
     }
-    if (await inbox.isFull()) return tryLater('The inbox is full.');
-    await inbox.add(store.begin(), envelope).commit();
-    return ACCEPTED;
+  }
+
+  /**
+   * A long v1 message is costly to open, and its sender is not known before. Such messages take turns, and get a
+   * quarter of the daemon's time at most. Resolves to undefined when too many are waiting.
+   */
+  private async open(envelope: Envelope, client: string): Promise<Incoming | undefined> {
+    const open = (): Promise<Incoming> => openEnvelope(envelope, this.deps.addresses, this.deps.peers);
+    if (envelope.body.length <= USUAL_BYTES || isWire(envelope.body)) return open();
+    const release = this.costly.slots.take(client);
+    if (!release) return undefined;
+    return this.costly.turns.hold([''], async () => {
+      const started = performance.now();
+      try {
+        return await open();
+      } finally {
+        await sleep(3 * (performance.now() - started));
+        release();
+      }
+    });
   }
 
   /** Members and strangers draw on separate limits, even from one client address. */
-  private async admit(incoming: Incoming, client: string): Promise<boolean> {
+  private async admit(incoming: Incoming, member: string | undefined, client: string): Promise<boolean> {
     const { rates } = this;
-    const member = await memberClaimedBy(this.deps, incoming);
     if (!member) return rates.stranger.allow(client) && rates.allStrangers.allow();
     // Anybody can put a member's address in an Offer or a v1 message.
     const proven =

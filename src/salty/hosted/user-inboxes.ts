@@ -1,61 +1,84 @@
 // Hosted users' inboxes, read the way the reference clients read a broker's: by position, and without removal.
 import type { IncomingMessage } from 'node:http';
-import type { Duplex } from 'node:stream';
+import { Readable, type Duplex } from 'node:stream';
 import { WebSocketServer, type WebSocket } from 'ws';
 import type { HttpRequest, HttpResponse } from '../../contract/route.js';
-import { ACCEPTED, json, refusal, tooLarge } from './responses.js';
-import type { User, Users } from '../users/users.js';
+import { Slots } from '../limiter.js';
+import { ACCEPTED, json, refusal, refuseUpgrade, tooLarge, tryLater } from './responses.js';
+import type { BrokerMessage, User, Users } from '../users/users.js';
 
-const MAX_BODY_BYTES = 16 * 1024;
+export const MAX_USER_BYTES = 16 * 1024;
 const PAGE = 100;
-const MAX_SOCKETS = 1000;
-const MAX_SOCKETS_PER_CLIENT = 50;
+const CHUNK_BYTES = 16 * 1024;
+/** How long a client has to take its page. */
+const READ_MS = 30_000;
 /** What another daemon stores is noticed after this long. */
 const POLL_MS = 1000;
 const PING_MS = 30_000;
 
 export class UserInboxes {
   private readonly server = new WebSocketServer({ noServer: true, maxPayload: 1024, clientTracking: false });
-  private readonly clients = new Map<WebSocket, string>();
+  private readonly open = new Set<WebSocket>();
+  private readonly sockets = new Slots(1000, 50);
+  private readonly reads = new Slots(200, 20);
 
   constructor(
     private readonly users: Users,
     stopped: AbortSignal,
   ) {
-    stopped.addEventListener('abort', () => this.clients.forEach((_, socket) => socket.terminate()));
+    stopped.addEventListener('abort', () => this.open.forEach((socket) => socket.terminate()));
   }
 
-  async post({ address }: User, request: HttpRequest): Promise<HttpResponse> {
-    const body = await request.body(MAX_BODY_BYTES);
-    if (!body) return tooLarge(MAX_BODY_BYTES);
+  async post({ address }: User, body: Buffer): Promise<HttpResponse> {
+    if (body.length > MAX_USER_BYTES) return tooLarge(MAX_USER_BYTES);
     if (body.length === 0) return refusal('The message is empty.');
     await this.users.deliver(address, body);
     return ACCEPTED;
   }
 
-  async read({ address }: User, { query }: HttpRequest): Promise<HttpResponse> {
-    const count = Math.min(PAGE, positive(query.get('n')) ?? PAGE);
-    const messages = await this.users.read(address, positive(query.get('index')) ?? 1, count);
-    return json(messages.length === 1 ? messages[0] : messages);
+  /** A read keeps its slot until the client has taken the page, so that unread pages cannot pile up. */
+  async read({ address }: User, { query, client }: HttpRequest): Promise<HttpResponse> {
+    const release = this.reads.take(client);
+    if (!release) return tryLater('Too many reads at once.', 429);
+    try {
+      const count = Math.min(PAGE, positive(query.get('n')) ?? PAGE);
+      const messages = await this.users.read(address, positive(query.get('index')) ?? 1, count);
+      const response = json(messages.length === 1 ? messages[0] : messages);
+      const body = Readable.from(chunksOf(response.body), { highWaterMark: 1 });
+      const timer = setTimeout(() => body.destroy(), READ_MS).unref();
+      body.once('close', () => clearTimeout(timer)).once('close', release);
+      return { ...response, body };
+    } catch (error) {
+      release();
+      throw error;
+    }
   }
 
-  async stream(user: User, request: HttpRequest, raw: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
+  async stream(
+    { address }: User,
+    request: HttpRequest,
+    raw: IncomingMessage,
+    socket: Duplex,
+    head: Buffer,
+  ): Promise<void> {
     const index = request.query.get('index');
-    const onlyNew = Number(index) < 0;
-    const from = onlyNew ? (await this.users.lastPosition(user.address)) + 1 : (positive(index) ?? 1);
-    const own = [...this.clients.values()].filter((client) => client === request.client);
-    if (this.clients.size >= MAX_SOCKETS || own.length >= MAX_SOCKETS_PER_CLIENT) {
-      return void socket.end('HTTP/1.1 429 Too Many Requests\r\n\r\n');
-    }
+    const last = Number(index) < 0 ? await this.users.lastPosition(address) : undefined;
+    // The Go client starts by asking for new messages only, and would never see an Offer from before that.
+    const offers = last ? await this.users.waitingOffers(address, last) : [];
+    const from = last === undefined ? (positive(index) ?? 1) : last + 1;
+    const release = !socket.destroyed && this.sockets.take(request.client);
+    if (!release) return refuseUpgrade(socket, 429);
+    socket.once('close', release);
     this.server.handleUpgrade(raw, socket, head, (webSocket) => {
-      this.clients.set(webSocket, request.client);
-      webSocket.on('close', () => this.clients.delete(webSocket)).on('error', () => webSocket.terminate());
+      this.open.add(webSocket);
+      webSocket.on('close', () => this.open.delete(webSocket)).on('error', () => webSocket.terminate());
       keepAlive(webSocket);
-      this.feed(webSocket, user.address, from).catch(() => webSocket.terminate());
+      this.feed(webSocket, address, from, offers).catch(() => webSocket.terminate());
     });
   }
 
-  private async feed(socket: WebSocket, address: string, next: number): Promise<void> {
+  private async feed(socket: WebSocket, address: string, next: number, first: BrokerMessage[]): Promise<void> {
+    for (const message of first) socket.send(JSON.stringify(message));
     let wake = (): void => {};
     const ring = (): void => wake();
     const timer = setInterval(ring, POLL_MS);
@@ -69,7 +92,7 @@ export class UserInboxes {
           await new Promise((resolve) => socket.send(JSON.stringify(message), resolve));
           next = message.id + 1;
         }
-        if (messages.length < PAGE) await rung;
+        if (messages.length === 0) await rung;
       }
     } finally {
       clearInterval(timer);
@@ -87,6 +110,10 @@ export function keepAlive(socket: WebSocket): void {
     socket.ping();
   }, PING_MS).unref();
   socket.on('pong', () => (answered = true)).on('close', () => clearInterval(timer));
+}
+
+function* chunksOf(text: string): Generator<string> {
+  for (let at = 0; at < text.length; at += CHUNK_BYTES) yield text.slice(at, at + CHUNK_BYTES);
 }
 
 function positive(text: string | null): number | undefined {

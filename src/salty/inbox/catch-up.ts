@@ -16,7 +16,7 @@ export async function catchUp(store: Store, inbox: Inbox, broker?: { hasPolled: 
   const deadline = performance.now() + PATIENCE_MS;
   const isReading = async (): Promise<boolean> =>
     broker?.hasPolled === false ||
-    (await inbox.length()) > 0 ||
+    !(await inbox.isEmpty()) ||
     (await reportLanes(store)).some(({ lane, outcome }) => lane.startsWith(SENDER_LANES) && !outcome);
   while (performance.now() < deadline && (await isReading().catch(() => true))) await sleep(50);
 }

@@ -1,146 +1,81 @@
-// Empties the inbox, a batch to a commit. Whatever has to wait moves to its sender's lane.
-import { ProtocolError } from '../../protocol/errors.js';
-import { ConflictError, StoreError } from '../../store/errors.js';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { LeaseLostError } from '../../store/errors.js';
 import { Lease } from '../../store/lease.js';
-import type { Transaction } from '../../store/transaction.js';
-import type { PeerState } from '../peers/peer-state.js';
-import type { Stored } from './inbox.js';
-import { isInSession, openEnvelope, type Incoming } from './envelopes.js';
-import type { Commit } from '../peers/peers.js';
-import { wasPinned } from '../peers/pins.js';
-import { receive } from '../sessions/receive.js';
-import { senderLane } from '../records.js';
-import { chatBetween } from '../addresses.js';
-import { memberClaimedBy } from './signers.js';
-import { countWaiting, startWaiting } from '../peers/strangers.js';
 import type { Store } from '../../store/store.js';
-import type { Directory } from '../../rooms/directory.js';
-import type { Router } from '../../relay/inbound/router.js';
-import type { Addresses } from '../addresses.js';
-import type { Peers } from '../peers/peers.js';
-import type { Inbox } from './inbox.js';
+import { MAX_BATCH, type Entry, type Inbox } from './inbox.js';
 
-const BATCH = 200;
+/** Counts the drains, and the tries at single entries, since the last drain that came to its end. */
+const UNFINISHED = 'salty:volatile:inbox-unfinished';
+const MAX_TRIES_ALONE = 3;
 
 interface Deps {
   store: Store;
-  directory: Directory;
-  router: Router;
-  addresses: Addresses;
-  peers: Peers;
   inbox: Inbox;
   signal: AbortSignal;
-  dropped: (from: string, cause: string) => void;
+  /** Deals with the first of the entries at least, and removes those that it has dealt with. */
+  take: (lease: Lease, entries: Entry[]) => Promise<void>;
+  setAside: (chat: string, cause: string, item: unknown) => Promise<void>;
 }
 
-export interface Waiting extends Incoming {
-  /** The message's place among those that strangers may have waiting. */
-  ticket?: string;
-}
+/** Empties the inbox, on one daemon at a time. After a drain that never ended, it takes the entries singly. */
+export class Drain {
+  /** The entry whose last try was cut short by Redis, which is not the entry's fault. */
+  private excused?: string;
 
-export async function drainInbox(deps: Deps): Promise<void> {
-  const { store, inbox, signal } = deps;
-  // Asked again after the lease is given up, for a message that another daemon stored but could not drain.
-  while (!signal.aborted && (await inbox.length()) > 0) {
-    const lease = await Lease.acquire(store, 'salty:inbox');
-    if (!lease) return;
+  constructor(private readonly deps: Deps) {}
+
+  async run(): Promise<void> {
+    const { store, inbox, signal } = this.deps;
+    // Asked again after the lease is given up, for a message that another daemon stored but could not drain.
+    while (!signal.aborted && !(await inbox.isEmpty())) {
+      const lease = await Lease.acquire(store, 'salty:inbox');
+      if (!lease) return;
+      try {
+        await this.drain(lease);
+      } finally {
+        await lease.release();
+      }
+    }
+  }
+
+  private async drain(lease: Lease): Promise<void> {
+    const { store, inbox, signal, take } = this.deps;
+    const [drains, first] = await Promise.all([this.count(lease, 'drains', 1), inbox.nextBatch()]);
+    let suspects = drains > 1 ? MAX_BATCH : 0;
+    for (let batch = first; batch[0] && !signal.aborted; batch = await inbox.nextBatch()) {
+      if (suspects-- <= 0) await take(lease, batch);
+      // One of each queue, so that neither waits for the other to end.
+      else
+        for (const entry of new Set([batch[0], batch.find(({ queue }) => queue === 'main') ?? batch[0]])) {
+          await this.tryAlone(lease, entry);
+        }
+      await nextTurn();
+    }
+    await store.begin().holding(lease).call('DEL', UNFINISHED).commit();
+  }
+
+  private async tryAlone(lease: Lease, entry: Entry): Promise<void> {
+    const { store, inbox, take, setAside } = this.deps;
+    const { id, queue, content } = entry;
+    if ((await this.count(lease, `${queue} ${id}`, this.excused === id ? 0 : 1)) > MAX_TRIES_ALONE) {
+      const cause = `the daemon stopped or stalled each of the ${MAX_TRIES_ALONE} times that it read this message alone`;
+      await setAside(content && 'from' in content ? content.from : 'inbox', cause, content);
+      return inbox.remove(store.begin().holding(lease), [entry]).commit();
+    }
     try {
-      let entries: Stored[];
-      while (!signal.aborted && (entries = await inbox.first(BATCH)).length > 0) {
-        await drainBatch(deps, lease, entries);
-      }
-    } finally {
-      await lease.release();
+      await take(lease, [entry]);
+    } catch (error) {
+      this.excused = error instanceof LeaseLostError ? undefined : id;
+      throw error;
     }
   }
-}
 
-/** Commits a unit of work together with the messages that it has decrypted. */
-export function commitUnder(router: Router, lease: Lease, alsoWrite?: (tx: Transaction) => void): Commit {
-  return (work) =>
-    router.accept('salty', work.events, {
-      fence: (tx) => tx.holding(lease).evenWhenFull(),
-      state(tx) {
-        work.applyTo(tx);
-        alsoWrite?.(tx);
-      },
-    });
-}
-
-async function drainBatch(deps: Deps, lease: Lease, entries: Stored[]): Promise<void> {
-  const { store, inbox, peers, addresses } = deps;
-  const opened = await Promise.all(entries.map((entry) => openEntry(deps, entry)));
-  const batch = await limitStrangers(deps, opened.flat());
-  const busy = await busyLanes(deps, batch);
-  const chatOf = ({ from, to }: Incoming): string => chatBetween(from, to, addresses.address);
-
-  let waiting = batch;
-  const sort = (states: Map<string, PeerState>): void => {
-    waiting = [];
-    const blocked = new Set(busy);
-    for (const incoming of batch) {
-      const state = isInSession(incoming) && !blocked.has(laneFor(incoming)) && states.get(chatOf(incoming));
-      if (state && !state.peer.changedKey && wasPinned(state, incoming.key, incoming.at)) {
-        receive(state, incoming);
-      } else {
-        waiting.push(incoming);
-        blocked.add(laneFor(incoming));
-      }
-    }
-  };
-  const finish = (tx: Transaction): void => {
-    for (const incoming of waiting) {
-      tx.append(laneFor(incoming), incoming);
-      if (incoming.ticket) startWaiting(tx, incoming.ticket);
-    }
-    inbox.remove(tx, entries);
-  };
-
-  try {
-    const chats = new Set(batch.filter(isInSession).map(chatOf));
-    await peers.changeAll([...chats], sort, commitUnder(deps.router, lease, finish), 2);
-  } catch (error) {
-    if (error instanceof StoreError && !(error instanceof ConflictError)) throw error;
-    // Another daemon keeps writing to one of these sessions, or a record is damaged. In lanes, that affects no other.
-    waiting = batch;
-    const tx = store.begin().holding(lease).evenWhenFull();
-    finish(tx);
-    await tx.commit();
+  private count(lease: Lease, what: string, step: number): Promise<number> {
+    return this.deps.store
+      .begin()
+      .holding(lease)
+      .evenWhenFull()
+      .call('HINCRBY', UNFINISHED, what, step)
+      .commit<number>();
   }
-}
-
-async function openEntry(deps: Deps, { id, envelope }: Stored): Promise<Waiting[]> {
-  try {
-    if (!envelope) throw new ProtocolError('malformed', 'The stored message is damaged.');
-    const incoming = await openEnvelope(envelope, deps.addresses, deps.peers);
-    if (deps.directory.rooms.permissions.levelOf(`salty:${incoming.from}`) === 'blocked') return [];
-    const trusted = isInSession(incoming) || (await memberClaimedBy(deps, incoming));
-    return [trusted ? incoming : { ...incoming, ticket: id }];
-  } catch (error) {
-    if (error instanceof StoreError) throw error;
-    deps.dropped('the inbox', error instanceof ProtocolError ? error.message : 'It cannot be read.');
-    return [];
-  }
-}
-
-async function limitStrangers(deps: Deps, batch: Waiting[]): Promise<Waiting[]> {
-  if (!batch.some(({ ticket }) => ticket)) return batch;
-  let space = deps.directory.config.salty.limits.strangers - (await countWaiting(deps.store));
-  return batch.filter(({ ticket, from }) => {
-    if (!ticket || space-- > 0) return true;
-    deps.dropped(from, 'Too many messages from strangers are waiting.');
-    return false;
-  });
-}
-
-/** A message must not overtake those of its sender that are waiting already. */
-async function busyLanes({ store }: Deps, batch: Incoming[]): Promise<string[]> {
-  const lanes = [...new Set(batch.filter(isInSession).map(laneFor))];
-  if (lanes.length === 0) return [];
-  const scores = await store.query('pending', (redis, key) => redis.zmscore(key, ...lanes));
-  return lanes.filter((_, index) => scores[index] !== null);
-}
-
-function laneFor({ from, key }: Incoming): string {
-  return senderLane(from, key);
 }

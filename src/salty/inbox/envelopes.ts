@@ -3,13 +3,14 @@ import { hash } from 'node:crypto';
 import { toBuffer } from '../../protocol/bytes.js';
 import { ProtocolError } from '../../protocol/errors.js';
 import { formatKey } from '../../protocol/keys.js';
-import { parseLines, type Line } from '../../protocol/lines.js';
+import type { Line } from '../../protocol/lines.js';
 import { sessionLookupKey } from '../../protocol/ratchet/session-id.js';
 import { isWire, parseWire, type Offer, type WireMessage } from '../../protocol/ratchet/wire.js';
 import { open } from '../../protocol/saltpack/signcryption.js';
 import sodium from '../../protocol/sodium.js';
 import type { Peers } from '../peers/peers.js';
 import { oursOf, peerOf, type Addresses } from '../addresses.js';
+import { readLines, skimLines } from '../text.js';
 
 /** A message as it came. `to` is one of our addresses. */
 export interface Envelope {
@@ -72,10 +73,11 @@ function openSigned(body: Uint8Array, to: string, addresses: Addresses): Pick<In
   }
   const { sender, headerHash, plaintext } = open(body, { identity: addresses.identityOf(to) });
   if (!sender) throw new ProtocolError('bad-signature', 'The message is anonymous. Sign it with your key.');
-  const lines = parseLines(plaintext);
-  const claimed = lines[0]?.sender;
+  const first = skimLines(plaintext);
+  const claimed = first[0]?.sender;
   // The Go client writes the recipient's address where the sender's belongs.
   const from = claimed && !addresses.isOurs(claimed) ? claimed : to;
+  const lines = from === to || addresses.members.has(from) ? readLines(plaintext) : first;
   return { from, key: formatKey(sender), message: { type: 'v1', lines, hash: digest(headerHash) } };
 }
 

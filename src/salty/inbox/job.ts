@@ -1,7 +1,8 @@
-import { errorCode } from '../../contract/failure.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { describeError } from '../../contract/failure.js';
 import { StoreError } from '../../store/errors.js';
 import type { Jobs } from '../../store/jobs.js';
-import type { Logger } from 'pino';
 
 const CHECK_MS = 1000;
 const OVERDUE_MS = 2000;
@@ -12,12 +13,12 @@ interface Deps {
   signal: AbortSignal;
 }
 
-/** Work that a BullMQ job does: on a schedule, and at once when somebody rings. */
+/** Work that a BullMQ job does on a schedule, and that this process does at once when it knows of some. */
 export class Job {
   private running?: Promise<void>;
-  private adding = false;
-  private rungAgain = false;
-  private ranAt = Date.now();
+  private again = false;
+  private started = false;
+  private ranAt = performance.now();
 
   constructor(
     private readonly deps: Deps,
@@ -26,40 +27,27 @@ export class Job {
   ) {}
 
   start(everyMs: number): void {
-    const {
-      name,
-      deps: { jobs, signal },
-    } = this;
+    const { jobs, signal } = this.deps;
     const schedule = (): void => {
-      this.ranAt = Date.now();
-      const scheduling = jobs.queue(name).upsertJobScheduler('poll', { every: everyMs });
-      scheduling.catch(() => void this.run());
+      jobs
+        .queue(this.name)
+        .upsertJobScheduler('poll', { every: everyMs })
+        .catch(() => {});
+      this.ring();
     };
-    jobs.work(name, () => this.run());
+    this.started = true;
+    jobs.work(this.name, () => this.run());
     schedule();
-    // A schedule lives in Redis, which can lose it, and it stops while Redis is full.
+    // A schedule lives in Redis, which can lose it. It stops while Redis is full, and when the clock is put back.
     const timer = setInterval(() => {
-      if (!this.running && Date.now() - this.ranAt > everyMs + OVERDUE_MS) schedule();
+      if (!this.running && performance.now() - this.ranAt > everyMs + OVERDUE_MS) schedule();
     }, CHECK_MS).unref();
     signal.addEventListener('abort', () => clearInterval(timer));
-    this.ring();
   }
 
-  /** One job stands for any number of rings. */
+  /** One run stands for any number of rings. */
   ring(): void {
-    if (this.running || this.adding) return void (this.rungAgain = true);
-    if (this.deps.signal.aborted) return;
-    this.adding = true;
-    void this.deps.jobs
-      .queue(this.name)
-      .add('now', null)
-      .catch(() => void this.run())
-      .finally(() => {
-        this.adding = false;
-        if (!this.rungAgain || this.running) return;
-        this.rungAgain = false;
-        this.ring();
-      });
+    if (this.started && !this.deps.signal.aborted) void this.run();
   }
 
   /** Resolves when the work in hand is done. */
@@ -67,23 +55,38 @@ export class Job {
     await this.running;
   }
 
-  /** Does the work now, without a job. Never throws. */
+  /** Never throws. */
   run(): Promise<void> {
-    this.ranAt = Date.now();
-    if (this.running) this.rungAgain = true;
+    this.ranAt = performance.now();
+    if (this.running) this.again = true;
     return (this.running ??= this.repeat());
   }
 
   private async repeat(): Promise<void> {
     do {
-      this.rungAgain = false;
+      this.again = false;
       try {
         await this.work();
       } catch (error) {
         if (error instanceof StoreError) continue;
-        this.deps.log.error({ job: this.name, error: errorCode(error) }, 'a job failed');
+        this.deps.log.error({ job: this.name, ...describeError(error) }, 'a job failed');
       }
-    } while (this.rungAgain && !this.deps.signal.aborted);
+    } while (this.again && !this.deps.signal.aborted);
     this.running = undefined;
+  }
+}
+
+/** Does `work` in this process, with a pause after each time, until `signal` aborts. */
+export async function repeat(
+  pauseMs: number,
+  log: Logger,
+  signal: AbortSignal,
+  work: () => Promise<void>,
+): Promise<void> {
+  while (!signal.aborted) {
+    await work().catch((error: unknown) => {
+      if (!(error instanceof StoreError)) log.error(describeError(error), 'a job failed');
+    });
+    await sleep(pauseMs, undefined, { signal, ref: false }).catch(() => {});
   }
 }

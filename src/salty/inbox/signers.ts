@@ -51,11 +51,13 @@ export class Signers {
   /** Strangers can cause a survey, so the more members it asks, the more rarely it is made. */
   private surveySince(since: number, anyWillDo: boolean): Promise<Survey> {
     const { members } = this.deps.addresses;
-    const retryAfterMs = this.nextAt - Date.now();
+    // The clock was put back, so the last survey is older than it seems.
+    if (this.last && this.last.at > Date.now()) this.last = undefined;
+    const retryAfterMs = this.nextAt - performance.now();
     if (this.last && (this.last.at >= since || (anyWillDo && retryAfterMs > 0))) return this.last.survey;
     if (retryAfterMs > 0) throw new Failure('wait', 'waiting to look for the signer of a message', { retryAfterMs });
     const at = Date.now();
-    this.nextAt = at + Math.max(MIN_PAUSE_MS, members.size * PAUSE_MS_PER_MEMBER);
+    this.nextAt = performance.now() + Math.max(MIN_PAUSE_MS, members.size * PAUSE_MS_PER_MEMBER);
     this.last = { at, survey: this.survey([...members], since) };
     return this.last.survey;
   }

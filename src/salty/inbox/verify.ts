@@ -1,16 +1,17 @@
 // A sender's lane: each message waits here until discovery has confirmed its key.
 import { isFailure, type Failure } from '../../contract/failure.js';
 import type { LaneHandler } from '../../lanes/lanes.js';
-import { atLeast } from '../../rooms/permissions.js';
 import type { Turn } from '../../lanes/turn.js';
 import type { PeerState } from '../peers/peer-state.js';
-import { commitUnder, type Waiting } from './drain.js';
+import { commitUnder, type Waiting } from './batch.js';
 import { checkPin, wasPinned } from '../peers/pins.js';
 import { receive } from '../sessions/receive.js';
 import { wasSeen } from '../peers/replays.js';
 import { chatBetween } from '../addresses.js';
 import { Signers } from './signers.js';
-import { forgetStrangers, mayWaitAs, stopWaiting, STRANGER_WAIT_MS } from '../peers/strangers.js';
+import { forgetSurplusStrangers } from '../peers/expiry.js';
+import type { Users } from '../users/users.js';
+import { mayWaitAs, stopWaiting, STRANGER_WAIT_MS } from '../peers/strangers.js';
 import type { Store } from '../../store/store.js';
 import type { Directory } from '../../rooms/directory.js';
 import type { Router } from '../../relay/inbound/router.js';
@@ -25,6 +26,7 @@ interface Deps {
   addresses: Addresses;
   discovery: Discovery;
   peers: Peers;
+  users: Users;
   dropped: (from: string, cause: string) => void;
 }
 
@@ -45,16 +47,13 @@ export function verifySenders(deps: Deps): LaneHandler<Waiting> {
     }
     if (!ticket) return;
     stopWaiting(turn.tx, ticket);
-    const { config, rooms } = deps.directory;
-    const matters = (address: string): boolean =>
-      deps.addresses.members.has(address) || atLeast(rooms.permissions.levelOf(`salty:${address}`), 'user');
-    await forgetStrangers(deps.store, config.salty.limits.strangers, matters);
+    await forgetSurplusStrangers(deps);
   };
 }
 
 async function mayWait({ store, addresses }: Deps, incoming: Waiting, { outcome }: Failure): Promise<boolean> {
   const { ticket, from, to, key, at } = incoming;
-  if (ticket && !addresses.members.has(from)) {
+  if (from === to ? ticket : !addresses.members.has(from)) {
     return (outcome === 'retry' || outcome === 'wait') && Date.now() - at < STRANGER_WAIT_MS;
   }
   return outcome === 'wait' || from === to || mayWaitAs(store, from, key);

@@ -1,8 +1,9 @@
 import type { Config } from '../../config/config.js';
 import type { Identity } from '../../protocol/keys.js';
+import type { Dialect } from '../../protocol/ratchet/dialect.js';
 import { laneOf } from '../../relay/delivery.js';
 import type { UnitOfWork, Slot } from './unit-of-work.js';
-import { conversationKey, peerKey, type Conversation, type Peer } from '../records.js';
+import { conversationKey, peerKey, resendLane, type Conversation, type Format, type Peer } from '../records.js';
 import { oursOf, peerOf, type Addresses } from '../addresses.js';
 
 type PeerSettings = Config['salty']['peers'][string];
@@ -29,13 +30,20 @@ export class PeerState {
     this.settings = config.salty.peers[this.address] ?? AUTOMATIC;
   }
 
-  static async open(work: UnitOfWork, chat: string, addresses: Addresses, config: Config): Promise<PeerState> {
+  static async open(
+    work: UnitOfWork,
+    chat: string,
+    addresses: Addresses,
+    config: Config,
+    epoch: number,
+  ): Promise<PeerState> {
     const slots = await Promise.all([
       work.load<Peer>(peerKey(peerOf(chat)), { chats: [] }),
       work.load<Conversation>(conversationKey(chat), {
         ours: oursOf(chat, addresses.address),
         channels: [],
         offers: [],
+        epoch,
       }),
     ]);
     return new PeerState(work, chat, addresses, config, ...slots);
@@ -53,6 +61,22 @@ export class PeerState {
     return this.peerSlot.value;
   }
 
+  /** The one that we send in. Undefined until the peer has used either, and v2 is then offered. */
+  get protocol(): Peer['protocol'] {
+    return this.settings.protocol === 'auto' ? this.peer.protocol : this.settings.protocol;
+  }
+
+  get epoch(): number {
+    return this.conversationSlot.value.epoch ?? 0;
+  }
+
+  /** For both directions. v1 has no dialect. */
+  formatIn(dialect?: Dialect): Format {
+    const format = this.peer.format ?? this.settings.format;
+    if (format !== 'auto') return format;
+    return dialect === 'go' ? 'plain' : 'markdown';
+  }
+
   /** To be changed in place: once it has been asked for, it is written back. */
   get conversation(): Conversation {
     this.conversationSlot.changed = true;
@@ -68,7 +92,8 @@ export class PeerState {
 
   /** Lets the messages that are held for this peer try again. */
   release(): void {
-    for (const chat of this.peer.chats) this.work.write((tx) => tx.wake(laneOf(`salty:${chat}`)));
+    for (const chat of this.peer.chats)
+      this.work.write((tx) => tx.wake(resendLane(chat)).wake(laneOf(`salty:${chat}`)));
   }
 
   drop(cause: string): void {

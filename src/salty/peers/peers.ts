@@ -4,6 +4,7 @@ import { ConflictError } from '../../store/errors.js';
 import type { Store } from '../../store/store.js';
 import { PeerState } from './peer-state.js';
 import { UnitOfWork, SlotCache } from './unit-of-work.js';
+import { renew } from '../sessions/sessions.js';
 import { Locks } from './locks.js';
 import { ownerKey, type Owner } from '../records.js';
 import { peerOf, type Addresses } from '../addresses.js';
@@ -11,6 +12,13 @@ import { peerOf, type Addresses } from '../addresses.js';
 const MAX_TRIES = 20;
 
 export type Commit = (work: UnitOfWork) => Promise<void>;
+
+interface Hooks {
+  /** Hears of each unit of work after its commit. */
+  report?(work: UnitOfWork): void;
+  /** Without it, a conversation of an earlier epoch is left for a daemon to renew. */
+  guard?: { epoch: number };
+}
 
 /** Changes the records of peers. Every commit checks their versions, so no two writers can use one message key. */
 export class Peers {
@@ -22,8 +30,7 @@ export class Peers {
     private readonly store: Store,
     private readonly directory: Directory,
     private readonly addresses: Addresses,
-    /** Hears of each unit of work after its commit. */
-    private readonly report: (work: UnitOfWork) => void = () => {},
+    private readonly hooks: Hooks = {},
   ) {}
 
   /** `change` is called again if another process came first. */
@@ -41,8 +48,13 @@ export class Peers {
     return this.locks.hold(chats.map(peerOf), async () => {
       for (;;) {
         const work = new UnitOfWork(this.store, this.cache);
-        const opening = chats.map((chat) => PeerState.open(work, chat, this.addresses, this.directory.config));
-        const result = change(new Map((await Promise.all(opening)).map((state) => [state.chat, state])));
+        const epoch = this.hooks.guard?.epoch ?? 0;
+        const { addresses, directory } = this;
+        const states = await Promise.all(
+          chats.map((chat) => PeerState.open(work, chat, addresses, directory.config, epoch)),
+        );
+        for (const state of states) if (state.epoch < epoch) renew(state, epoch);
+        const result = change(new Map(states.map((state) => [state.chat, state])));
         try {
           await commit(work);
         } catch (error) {
@@ -50,7 +62,7 @@ export class Peers {
           throw error;
         }
         work.committed();
-        this.report(work);
+        this.hooks.report?.(work);
         return result;
       }
     });

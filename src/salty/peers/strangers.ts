@@ -1,10 +1,12 @@
 // Bounds on what people who are in no room can make the bridge store.
 import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
-import { conversationKey, ownerKey, peerKey, signerKey, type Conversation, type Peer } from '../records.js';
+import { peerKey, type Peer } from '../records.js';
 
-const STRANGERS = 'salty:strangers';
+/** Their addresses, by when each last wrote or was first seen to be no member. */
+export const STRANGERS = 'salty:strangers';
 const WAITING = 'salty:volatile:strangers-waiting';
+const MAX_WAITING_EACH = 100;
 const MAX_CLAIMS = 16;
 
 /** How long a message from or to a stranger waits for their server. */
@@ -14,29 +16,36 @@ export function noteStranger(tx: Transaction, address: string): void {
   tx.call('ZADD', STRANGERS, Date.now(), address);
 }
 
-/** Forgets the earliest strangers beyond the limit, so that a flood cannot keep newcomers out for good. */
-export async function forgetStrangers(store: Store, limit: number, keep: (address: string) => boolean): Promise<void> {
-  const surplus = await store.query(STRANGERS, (redis, key) => redis.zrevrange(key, limit, limit + 99));
-  for (const address of surplus) {
-    const tx = store.begin().evenWhenFull().call('ZREM', STRANGERS, address);
-    if (!keep(address)) await erase(store, tx, address);
-    await tx.commit();
-  }
-}
+/** How many more of strangers' messages may wait for discovery: in all, and in some senders' lanes. */
+export class WaitingRoom {
+  private constructor(
+    private readonly space: number,
+    private readonly depths: Map<string, number>,
+  ) {}
 
-async function erase(store: Store, tx: Transaction, address: string): Promise<void> {
-  const peer = await store.get<Peer>(peerKey(address));
-  tx.call('DEL', peerKey(address));
-  if (peer?.key && (await store.get(signerKey(peer.key))) === address) tx.call('DEL', signerKey(peer.key));
-  for (const chat of peer?.chats ?? []) {
-    const { channels = [], offers = [] } = (await store.get<Conversation>(conversationKey(chat))) ?? {};
-    for (const { id } of [...channels, ...offers]) tx.call('DEL', ownerKey(id));
-    tx.call('DEL', conversationKey(chat));
+  static async read(store: Store, limit: number, lanes: string[]): Promise<WaitingRoom> {
+    if (lanes.length === 0) return new WaitingRoom(0, new Map());
+    const depthOf = async (lane: string): Promise<[string, number]> => [
+      lane,
+      await store.query(`lane:${lane}`, (redis, key) => redis.xlen(key)),
+    ];
+    const [waiting, ...depths] = await Promise.all([
+      store.query(WAITING, (redis, key) => redis.zcount(key, Date.now() - STRANGER_WAIT_MS, '+inf')),
+      ...[...new Set(lanes)].map(depthOf),
+    ]);
+    return new WaitingRoom(limit - waiting, new Map(depths));
   }
-}
 
-export function countWaiting(store: Store): Promise<number> {
-  return store.query(WAITING, (redis, key) => redis.zcount(key, Date.now() - STRANGER_WAIT_MS, '+inf'));
+  /** A function that gives out the places, one to a call, for as long as there are any. */
+  admitter(): (lane: string) => boolean {
+    let { space } = this;
+    const depths = new Map(this.depths);
+    return (lane) => {
+      const depth = depths.get(lane) ?? 0;
+      depths.set(lane, depth + 1);
+      return depth < MAX_WAITING_EACH && space-- > 0;
+    };
+  }
 }
 
 export function startWaiting(tx: Transaction, ticket: string): void {

@@ -11,7 +11,8 @@ export interface PeerReport {
   changedKey?: string;
   protocol?: 'v1' | 'v2';
   dialect?: Dialect;
-  state: 'ready' | 'key changed' | 'waiting to accept' | 'waiting to write' | 'no session';
+  state:
+    'ready' | 'key changed' | 'broken' | 'waiting for /chat' | 'waiting to accept' | 'waiting to write' | 'no session';
 }
 
 /** One report for each conversation, by address. */
@@ -29,11 +30,12 @@ async function reportPeer(store: Store, address: string): Promise<PeerReport[]> 
     (chats.length > 0 ? chats : [address]).map(async (chat) => {
       const conversation = await store.get<Conversation>(conversationKey(chat));
       const { channels = [], sending, prepared, ours } = conversation ?? {};
-      const session = channels.find(({ id, retired }) => id === sending && !retired)?.session;
+      const { session, broken } = channels.find(({ id, retired }) => id === sending && !retired) ?? {};
       // `salty.peers` can set v1 for a peer that has never written.
       const protocol = session ? 'v2' : (peer.protocol ?? (prepared && !prepared.channel ? 'v1' : undefined));
       const dialect = session?.dialect ?? peer.dialect;
-      const state = changedKey ? 'key changed' : session || protocol === 'v1' ? 'ready' : waitingState(conversation);
+      const usual = session || protocol === 'v1' ? 'ready' : waitingState(conversation);
+      const state = changedKey ? 'key changed' : broken ? 'broken' : usual;
       return { address, ours, key, changedKey, protocol, dialect, state };
     }),
   );
@@ -41,5 +43,6 @@ async function reportPeer(store: Store, address: string): Promise<PeerReport[]> 
 
 function waitingState(conversation: Conversation | undefined): PeerReport['state'] {
   if (!conversation?.awaiting) return 'no session';
-  return conversation.awaiting.what === 'ack' ? 'waiting to accept' : 'waiting to write';
+  if (conversation.awaiting.what === 'data') return 'waiting to write';
+  return conversation.offers.some(({ early }) => early.length > 0) ? 'waiting for /chat' : 'waiting to accept';
 }

@@ -1,20 +1,27 @@
 // What each kind of message does to a conversation, once its sender is certain.
 import { ProtocolError } from '../../protocol/errors.js';
-import { formatKey } from '../../protocol/keys.js';
-import { parseLines, type Line } from '../../protocol/lines.js';
+import { toBuffer } from '../../protocol/bytes.js';
+import { formatKey, KEY_BYTES } from '../../protocol/keys.js';
+import type { Line } from '../../protocol/lines.js';
 import { DIALECTS, type Dialect } from '../../protocol/ratchet/dialect.js';
 import { acknowledge, complete } from '../../protocol/ratchet/handshake.js';
 import { sessionLookupKey } from '../../protocol/ratchet/session-id.js';
-import { acceptClose, decrypt } from '../../protocol/ratchet/session.js';
+import { acceptClose, decrypt, type Session } from '../../protocol/ratchet/session.js';
 import { formatWire, type Ack, type Close, type Data, type Offer } from '../../protocol/ratchet/wire.js';
-import { addSession, findSession, markUsed, removeSessions, requiredDialect, type Handshake } from './sessions.js';
+import { addSession, findSession, markUsed, queueHandshake, removeSessions, requiredDialect } from './sessions.js';
 import type { PeerState } from '../peers/peer-state.js';
 import { digest, type Incoming, type Signed } from '../inbox/envelopes.js';
-import { parseMarkdown } from '../../text/markdown.js';
-import { DAY_MS, handshakeLane } from '../records.js';
+import { noteStranger } from '../peers/strangers.js';
+import { MAX_STRANGERS_LINES, parseText, readLines, skimLines } from '../text.js';
+import { abandonEarly, keepEarly, mend, tellLost } from './mend.js';
+import { DAY_MS, type StoredSession } from '../records.js';
 import { checkFresh, rememberMessage } from '../peers/replays.js';
 
-const MAX_EARLY = 32;
+/** Two Offers that are this close have crossed. */
+const CROSSING_MS = 60_000;
+const MAX_PAST_KEYS = 16;
+/** Each missing message costs a key, to derive and to keep. */
+const MAX_STRANGERS_GAP = 32;
 const GO_ADVICE =
   'Your client speaks the `go` dialect of Salty v2, whose messages can be altered on the way. ' +
   'Send this command signed (v1), or from a client that speaks the `spec` dialect.';
@@ -33,13 +40,16 @@ export function receive(state: PeerState, incoming: Incoming, published?: Dialec
   });
 }
 
-function tolerate(state: PeerState, step: () => void): void {
+/** Returns whether the step went well. */
+function tolerate(state: PeerState, step: () => void): boolean {
   try {
     step();
+    return true;
   } catch (error) {
     if (!(error instanceof ProtocolError)) throw error;
     // A sender that got no answer rightly sends the same bytes again.
     if (error.code !== 'replayed') state.drop(error.message);
+    return error.code === 'replayed';
   }
 }
 
@@ -48,7 +58,7 @@ function receiveSigned(state: PeerState, { lines, hash }: Signed): void {
     state.remember({ protocol: 'v1' });
     state.release();
   }
-  relay(state, lines, hash);
+  relay(state, state.isMember ? lines : lines.slice(0, MAX_STRANGERS_LINES), hash);
 }
 
 function receiveOffer(state: PeerState, offered: Offer, published?: Dialect): void {
@@ -63,9 +73,9 @@ function receiveOffer(state: PeerState, offered: Offer, published?: Dialect): vo
   for (const { session, message } of acks) {
     const stored = addSession(state, session);
     stored.unposted = true;
+    stored.unprovenSince = Date.now();
     stored.twin = ids.find((id) => id !== stored.id);
-    const handshake: Handshake = { id: stored.id, body: formatWire(message) };
-    state.work.write((tx) => tx.append(handshakeLane(state.chat), handshake));
+    queueHandshake(state, { id: stored.id, body: formatWire(message) });
   }
   conversation.sending = known && ids[0];
   const key = formatKey(offered.identityKey);
@@ -88,32 +98,79 @@ function receiveAck(state: PeerState, ack: Ack): void {
     throw new ProtocolError('unsupported', problem);
   }
   conversation.offers = conversation.offers.filter((open) => open !== offer);
-  // A peer that keeps one session has just dropped the others.
-  for (const stored of conversation.channels) stored.doubted ||= stored.session.dialect === 'go';
-  markUsed(state, addSession(state, session));
-  for (const data of offer.early) tolerate(state, () => receiveData(state, data));
+  for (const stored of conversation.channels) {
+    // A `go` peer has just dropped the others. A `spec` peer whose Offer crossed ours has both.
+    if (stored.session.dialect === 'go') stored.doubted = true;
+    else if (session.dialect === 'spec' && !offer.firm && hasCrossed(stored)) stored.unprovenSince = undefined;
+  }
+  const stored = addSession(state, session);
+  markUsed(state, stored);
+  const unread = offer.early.filter((data) => !tolerate(state, () => readData(state, stored, data)));
+  if (unread.length > 0 || offer.overflowed) tellLost(state);
+}
+
+function hasCrossed({ unprovenSince = 0, broken, retired }: StoredSession): boolean {
+  return !broken && !retired && Math.abs(Date.now() - unprovenSince) < CROSSING_MS;
 }
 
 function receiveData(state: PeerState, data: Data): void {
   const id = sessionLookupKey(data.sessionId);
   const stored = findSession(state, id);
-  if (!stored) {
-    const early = state.conversation.offers.find((open) => open.id === id)?.early;
-    if (!early || early.length >= MAX_EARLY) throw new ProtocolError('wrong-session', 'The session has ended.');
-    return void early.push(data);
+  const offer = state.conversation.offers.find((open) => open.id === id);
+  if (offer) return keepEarly(state, offer, data);
+  if (!stored) throw new ProtocolError('wrong-session', 'The session has ended.');
+  try {
+    readData(state, stored, data);
+  } catch (error) {
+    const isUnreadable = error instanceof ProtocolError && ['undecryptable', 'too-far-ahead'].includes(error.code);
+    if (isUnreadable && !stored.pastKeys?.includes(tagOf(data.ciphertext))) mend(state, stored);
+    throw error;
   }
-  const { session, plaintext } = decrypt(stored.session, data);
+}
+
+function readData(state: PeerState, stored: StoredSession, data: Data): void {
+  const { isMember } = state;
+  const before = stored.session.ratchet.receiving?.ratchetKey;
+  const { session, plaintext } = isMember ? decrypt(stored.session, data) : decryptCheaply(stored.session, data);
   // In `go`, a plaintext that does not parse is the only sign of tampering, and the true message may yet come.
   if (session.dialect === 'spec') stored.session = session;
-  const lines = parseLines(plaintext);
+  const lines = isMember ? readLines(plaintext) : skimLines(plaintext);
   stored.session = session;
+  if (before && tagOf(before) !== tagOf(session.ratchet.receiving!.ratchetKey)) {
+    stored.pastKeys = [...(stored.pastKeys ?? []), tagOf(before)].slice(-MAX_PAST_KEYS);
+  }
   markUsed(state, stored);
-  relay(state, lines, digest(data.ciphertext), session.dialect === 'go' ? GO_ADVICE : undefined);
+  if (session.dialect === 'go') abandonEarly(state);
+  relay(state, lines, digest(data.ciphertext), session.dialect);
+}
+
+function decryptCheaply(session: Session, data: Data): ReturnType<typeof decrypt> {
+  checkStrangersGap(session, data);
+  const { session: next, plaintext } = decrypt(session, data);
+  const skipped = next.ratchet.skipped.slice(-MAX_STRANGERS_GAP);
+  return { session: { ...next, ratchet: { ...next.ratchet, skipped } }, plaintext };
+}
+
+/** The header is the ratchet key, the length of the chain before, and the message's number. */
+function checkStrangersGap({ ratchet: { receiving } }: Session, { ciphertext }: Data | Close): void {
+  if (ciphertext.length < KEY_BYTES + 4) return;
+  const header = toBuffer(ciphertext);
+  const [previous, number] = [header.readUInt16BE(KEY_BYTES), header.readUInt16BE(KEY_BYTES + 2)];
+  const next = receiving?.next ?? 0;
+  const isSameChain = receiving && header.subarray(0, KEY_BYTES).equals(receiving.ratchetKey);
+  if ((isSameChain ? number - next : Math.max(number, previous - next)) <= MAX_STRANGERS_GAP) return;
+  throw new ProtocolError('too-far-ahead', `More than ${MAX_STRANGERS_GAP} of a stranger's messages are missing.`);
+}
+
+/** The start of a ratchet key, or of a ciphertext, which begins with one. */
+function tagOf(bytes: Uint8Array): number {
+  return toBuffer(bytes).readUInt32BE(0);
 }
 
 function receiveClose(state: PeerState, close: Close): void {
   const stored = findSession(state, sessionLookupKey(close.sessionId));
   if (!stored) return;
+  if (!state.isMember) checkStrangersGap(stored.session, close);
   const session = acceptClose(stored.session, close);
   Object.assign(stored, { session, retired: true, closedAt: stored.closedAt ?? Date.now() });
   if (stored.twin) state.conversation.awaiting = undefined;
@@ -123,9 +180,13 @@ function receiveClose(state: PeerState, close: Close): void {
   state.release();
 }
 
-function relay({ work, chat, address }: PeerState, lines: Line[], id: string, unverified?: string): void {
+function relay(state: PeerState, lines: Line[], id: string, dialect?: Dialect): void {
+  const { work, chat, address, isMember } = state;
+  const unverified = dialect === 'go' ? GO_ADVICE : undefined;
   const common = { kind: 'message', chat, direct: true, sender: { id: address, name: address }, unverified } as const;
+  const format = isMember ? state.formatIn(dialect) : 'plain';
   for (const [index, { time, text }] of lines.entries()) {
-    if (text.trim() !== '') work.events.push({ ...common, id: `${id}.${index}`, time, text: parseMarkdown(text) });
+    if (text.trim() !== '') work.events.push({ ...common, id: `${id}.${index}`, time, text: parseText(text, format) });
   }
+  if (!isMember) work.write((tx) => noteStranger(tx, address));
 }

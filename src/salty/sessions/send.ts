@@ -1,72 +1,96 @@
-import { formatLine } from '../../protocol/lines.js';
 import type { Attempt, Copy } from '../../contract/adapter.js';
 import { Failure, isFailure } from '../../contract/failure.js';
-import { label, signed, type Post } from '../../contract/post.js';
-import { prefixed } from '../../text/rich-text.js';
-import { findSession } from './sessions.js';
-import type { PeerState } from '../peers/peer-state.js';
-import { renderMarkdown } from '../../text/markdown.js';
-import { checkPin } from '../peers/pins.js';
-import { prepare } from './choose.js';
-import type { Prepared } from '../records.js';
-import { oursOf, peerOf } from '../addresses.js';
-import { STRANGER_WAIT_MS } from '../peers/strangers.js';
-import { SessionLost } from '../transport.js';
-import type { Addresses } from '../addresses.js';
+import type { Post } from '../../contract/post.js';
+import type { Turn } from '../../lanes/turn.js';
+import type { Store } from '../../store/store.js';
+import { oursOf, peerOf, type Addresses } from '../addresses.js';
 import type { Discovery } from '../discovery/discovery.js';
-import type { Peers } from '../peers/peers.js';
-import type { Transport } from '../transport.js';
+import type { PeerState } from '../peers/peer-state.js';
+import type { Commit, Peers } from '../peers/peers.js';
+import { checkPin } from '../peers/pins.js';
+import { STRANGER_WAIT_MS } from '../peers/strangers.js';
+import { conversationKey, keptKey, type Conversation, type Prepared } from '../records.js';
+import type { RollbackGuard } from '../rollback/guard.js';
+import { writeLine } from '../text.js';
+import { isRefusal, POST_MS, SessionLost, type Transport } from '../transport.js';
+import { prepare, type Outgoing } from './choose.js';
+import { isProven, passKept, type KeptMessage } from './kept.js';
+import { findSession } from './sessions.js';
 
-/** The longest line that, signcrypted and armored, stays within the 8,192 bytes that brokers take. */
-export const MAX_LINE_BYTES = 5300;
 /** Less than a lane's lease has left when a send begins. */
 const PREPARE_MS = 3000;
 
 interface Deps {
+  store: Store;
   addresses: Addresses;
   discovery: Discovery;
+  guard: RollbackGuard;
   peers: Peers;
   transport: Transport;
 }
 
-export function lineOf(post: Post, bridge: string): string {
-  const { author, text, time, chat } = post;
-  const named = author ? prefixed(label(author) + (text.text === '' ? '' : ':'), text) : text;
-  const markdown = renderMarkdown(signed({ ...post, author: undefined, text: named }));
-  return formatLine({ time, sender: oursOf(chat, bridge), text: markdown });
+export async function send(deps: Deps, post: Post, { key, queuedAt, signal }: Attempt): Promise<Copy> {
+  const { chat, room } = post;
+  const { members, address: bridge } = deps.addresses;
+  // An answer to a stranger is let go without a dead letter, since anybody can cause any number of them.
+  if (room || members.has(peerOf(chat)) || Date.now() - queuedAt <= STRANGER_WAIT_MS) {
+    await deliver(
+      deps,
+      chat,
+      { attempt: key, line: (format) => writeLine(post, oursOf(chat, bridge), format) },
+      signal,
+    );
+  }
+  return { id: key };
 }
 
-export async function send(deps: Deps, post: Post, attempt: Attempt): Promise<Copy> {
-  const started = performance.now();
-  const address = peerOf(post.chat);
-  if (!post.room && !deps.addresses.members.has(address) && Date.now() - attempt.queuedAt > STRANGER_WAIT_MS) {
-    // An answer to a stranger is let go without a dead message, since anybody can cause any number of them.
-    return { id: attempt.key };
+/** Sends one kept message again, and queues itself for the next. */
+export async function resend(deps: Deps, { subject: chat, lane, tx }: Turn<unknown>): Promise<void> {
+  const conversation = await deps.store.get<Conversation>(conversationKey(chat));
+  if (!conversation?.kept?.due) return;
+  const { first } = conversation.kept;
+  const kept = await deps.store.getField<KeptMessage>(keptKey(chat), String(first));
+  if (kept && !isProven(conversation, kept.on) && deps.addresses.members.has(peerOf(chat))) {
+    const outgoing = { attempt: kept.attempt, line: () => kept.line, isResent: true };
+    await deliver(deps, chat, outgoing, AbortSignal.timeout(POST_MS)).catch((error: unknown) => {
+      // One that is too large for the inbox has been a dead letter since its first attempt.
+      if (!isFailure(error) || error.outcome !== 'refused') throw error;
+    });
   }
-  const line = lineOf(post, deps.addresses.address);
-  const contact = await deps.discovery.lastKnown(address);
-  const prepared = await deps.peers.change(post.chat, (state) => {
+  if (await deps.peers.change(chat, (state) => passKept(state, first))) tx.append(lane, {});
+}
+
+async function deliver(deps: Deps, chat: string, outgoing: Outgoing, signal: AbortSignal): Promise<void> {
+  const { discovery, guard, peers, transport } = deps;
+  const started = performance.now();
+  const address = peerOf(chat);
+  const contact = await discovery.lastKnown(address);
+  const commitGuarded = await guard.permit();
+  const commit: Commit = (work) => commitGuarded((tx) => work.applyTo(tx));
+  const encrypt = (state: PeerState): Prepared | Failure => {
     // A process that stood still may have lost the lane, and would encrypt a message that has gone out since.
     if (performance.now() - started > PREPARE_MS) return again('starting again after a delay');
-    return checkPin(state, contact.key) ?? prepare(state, contact.key, attempt.key, line);
-  });
+    return checkPin(state, contact.key) ?? prepare(state, contact.key, outgoing);
+  };
+  const prepared = await peers.change(chat, encrypt, commit);
   if (prepared instanceof Failure) throw prepared;
 
   try {
-    await deps.transport.post(address, contact, prepared.body, attempt.signal);
+    await transport.post(address, contact, prepared.body, signal);
   } catch (error) {
-    if (!isFailure(error) || error.outcome !== 'refused' || !prepared.channel) throw error;
-    await deps.peers.change(post.chat, (state) => noteRefusal(state, prepared, error));
+    if (!isRefusal(error) || !prepared.channel) throw error;
+    await peers.change(chat, (state) => noteAnswer(state, prepared, error));
     throw error instanceof SessionLost ? again(error.message) : error;
   }
-  return { id: attempt.key };
+  if (prepared.refused) await peers.change(chat, (state) => noteAnswer(state, prepared));
 }
 
-function noteRefusal(state: PeerState, { attempt, channel: id }: Prepared, failure: Failure): void {
+/** A refused message leaves a gap in the chain, unless a later attempt goes through. */
+function noteAnswer(state: PeerState, { attempt, channel: id }: Prepared, refusal?: Failure): void {
   const { prepared } = state.conversation;
-  if (prepared?.attempt === attempt) prepared.refused = true;
+  if (prepared?.attempt === attempt) prepared.refused = refusal !== undefined;
   const stored = findSession(state, id);
-  if (stored && failure instanceof SessionLost) stored.retired = true;
+  if (stored && refusal instanceof SessionLost) stored.retired = true;
 }
 
 function again(reason: string): Failure {

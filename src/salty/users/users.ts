@@ -7,9 +7,12 @@ import { laneOf } from '../../relay/delivery.js';
 import type { Directory } from '../../rooms/directory.js';
 import type { Store } from '../../store/store.js';
 import { Locks } from '../peers/locks.js';
-import { signerKey } from '../records.js';
+import { conversationKey, peerKey, signerKey, type Conversation, type Peer } from '../records.js';
+import { isWanted } from '../sessions/sessions.js';
+import { readStreams } from '../streams.js';
 
 const USERS = 'salty:users';
+const PAGE_BYTES = 64 * 1024;
 const KEEP_MS = 30 * 86_400_000;
 
 export interface User {
@@ -88,25 +91,48 @@ export class Users {
     this.arrivals.emit(address);
   }
 
-  /** After a restore, a client may be past the stored position, and would miss what is put before its own. */
+  /** After a restore or a rollback, a client may be past the stored position, and would miss what is put before its own. */
   async skipPositions(): Promise<void> {
-    for (const { address } of await this.list()) await this.store.set(positionKey(address), Date.now());
+    for (const { address } of await this.list()) {
+      await this.store.update<number>(positionKey(address), (last = 0, tx) => {
+        tx.evenWhenFull();
+        return Math.max(last, Date.now());
+      });
+    }
   }
 
   async lastPosition(address: string): Promise<number> {
     return (await this.store.get<number>(positionKey(address))) ?? 0;
   }
 
+  /** A page, which may end early because of its size. */
   async read(address: string, from: number, count: number): Promise<BrokerMessage[]> {
-    const inbox = inboxKey(address);
-    const entries = await this.store.query(inbox, (redis, key) => redis.xrange(key, from, '+', 'COUNT', count));
-    return entries.map(([position, [, entry = '']]) => {
-      const { body, at } = this.store.sealer.open<{ body: Uint8Array; at: number }>(inbox, entry);
-      const [id, created] = [parseInt(position), new Date(at).toISOString()];
-      const topic = { name: addressHash(address), seq: id, created };
-      return { id, topic, payload: Buffer.from(body).toString('base64'), created };
+    const name = inboxKey(address);
+    const range = { name, from: String(from), count, bytes: PAGE_BYTES };
+    // One at a time, so that many readers cannot take a turn of the event loop together.
+    const [entries = []] = await this.locks.hold([name], () => readStreams(this.store, range));
+    return entries.map(([position, entry]) => {
+      const { body, at } = this.store.sealer.open<{ body: Uint8Array; at: number }>(name, entry);
+      return brokerMessage(address, parseInt(position), body, at);
     });
   }
+
+  /** Our Offers that the user has yet to answer, each as if it were the message at `position`. */
+  async waitingOffers(address: string, position: number): Promise<BrokerMessage[]> {
+    const { chats = [] } = (await this.store.get<Peer>(peerKey(address))) ?? {};
+    const conversations = await Promise.all(chats.map((chat) => this.store.get<Conversation>(conversationKey(chat))));
+    return conversations.flatMap((conversation) => {
+      const offer = conversation?.offers.at(-1);
+      if (!conversation || !offer?.body || offer.early.length > 0 || !isWanted(conversation, offer)) return [];
+      return brokerMessage(address, position, Buffer.from(offer.body), Date.now());
+    });
+  }
+}
+
+function brokerMessage(address: string, id: number, body: Uint8Array, at: number): BrokerMessage {
+  const created = new Date(at).toISOString();
+  const topic = { name: addressHash(address), seq: id, created };
+  return { id, topic, payload: Buffer.from(body).toString('base64'), created };
 }
 
 function inboxKey(address: string): string {
