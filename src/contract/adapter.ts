@@ -21,7 +21,7 @@ export interface AdapterPlugin<F extends Fields = Fields> {
   diagnose?(settings: AdapterSettings<F>, chats: string[]): Promise<Finding[]>;
 }
 
-export type AdapterSettings<F> = Settings<F> & { proxy?: string };
+export type AdapterSettings<F> = Settings<F> & { proxy?: string; pace?: boolean };
 
 /** Returns the plugin as it is, with the types of its settings worked out from their declaration. */
 export function defineAdapter<const F extends Fields>(plugin: AdapterPlugin<F>): AdapterPlugin<F> {
@@ -63,8 +63,8 @@ export interface Adapter {
   describeChat?(chat: string, signal: AbortSignal): Promise<{ title?: string }>;
   /** The length of a post as the network counts it. The default is that of `signed(post)`. */
   measure?(post: Post): number;
-  /** The id of the private chat with a user. */
-  directChat?(user: string): string;
+  /** The id of the private chat with a user, if they can have one. */
+  directChat?(user: string): string | undefined;
 }
 
 export interface Capabilities {

@@ -45,8 +45,9 @@ export function wire(given: Given, commands: Map<string, Command>) {
   const runner = new Runner(parts, intake);
 
   // Answers to slash commands have a lane of their own, since they can be given where posting is held up.
-  for (const kind of ['chat', 'answer'])
+  for (const kind of ['chat', 'answer']) {
     parts.lanes.serve(kind, deliver.bind(null, parts), chatLaneRules(parts.adapters));
+  }
   parts.lanes.serve('fetch', fetchFile.bind(null, parts));
   parts.lanes.serve('command', runner.handle.bind(runner));
   return { ...parts, host: new Host(parts) };

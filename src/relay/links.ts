@@ -149,23 +149,12 @@ type PackedOrigin = [
 type PackedCopies = [id: string, digest: string, memo?: string];
 
 function packOrigin({ chat, id, author, rooms, excerpt, digest, user, ...more }: Origin): PackedOrigin {
-  const { name, network, id: sender, ...details } = author;
-  return [
-    chat,
-    id,
-    name,
-    network,
-    rooms,
-    excerpt,
-    digest,
-    user,
-    sender === user ? details : { ...details, id: sender },
-    more,
-  ];
+  const { name, network, ...details } = author;
+  return [chat, id, name, network, rooms, excerpt, digest, user, details, more];
 }
 
 function unpackOrigin([chat, id, name, network, rooms, excerpt, digest, user, author, more]: PackedOrigin): Origin {
-  return { ...more, chat, id, user, rooms, excerpt, digest, author: { id: user, ...author, name, network } };
+  return { ...more, chat, id, user, rooms, excerpt, digest, author: { ...author, name, network } };
 }
 
 /** Only the usual case: one post, and nothing more to say about it. */
