@@ -1,24 +1,25 @@
-import { createRequire } from 'node:module';
+import { createRequire, register } from 'node:module';
 import { isAbsolute, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { resolve as resolveImport } from 'import-meta-resolve';
+import { withDeadline } from './deadline.js';
 import { UserError } from './user-error.js';
 
 const LOAD_SECONDS = 20;
 
+let hooked = false;
+
 /** The default export of a file or folder, or of a package installed beside the configuration or beside saltbridge. */
 export async function importPlugin(type: string, folder: string, path: string): Promise<unknown> {
-  let timer: NodeJS.Timeout | undefined;
-  const late = new Promise((_, reject) => {
-    timer = setTimeout(reject, LOAD_SECONDS * 1000, new Error(`it is still loading after ${LOAD_SECONDS} s`));
-  });
+  const late = (): Error => new Error(`it is still loading after ${LOAD_SECONDS} s`);
   try {
-    const module = (await Promise.race([import(locate(type, folder)), late])) as { default?: unknown };
-    return module.default;
+    const url = locate(type, folder);
+    // Hooks cost a thread, so a daemon without plugins does without.
+    if (!hooked) register('./plugins-hooks.js', import.meta.url);
+    hooked = true;
+    return ((await withDeadline(LOAD_SECONDS * 1000, late, () => import(url))) as { default?: unknown }).default;
   } catch (error) {
     throw new UserError(`${path}: cannot load "${type}": ${(error as Error).message.split('\n')[0]}`);
-  } finally {
-    clearTimeout(timer);
   }
 }
 
