@@ -3,4 +3,4 @@ import { faults } from '../adapters/matrix/faults.js';
 import { MODES } from '../support/matrix.js';
 import { startSynapse } from '../support/synapse.js';
 
-describe.each(MODES)('%s', (mode) => faults(startSynapse, mode, { rc_message: { per_second: 1, burst_count: 5 } }));
+describe.each(MODES)('%s', (mode) => faults(startSynapse, mode, { rc_message: { per_second: 0.2, burst_count: 1 } }));

@@ -80,6 +80,34 @@ export function faults(startServer, mode, strictLimits) {
     expect(JSON.stringify(await first.json('dead', 'list'))).toContain('unreadable');
   });
 
+  test('a second daemon carries on from one that is killed in the middle of a gap and of a post', async () => {
+    const { adapters, rooms, redis, relay } = first.config;
+    second = await createBridge({ adapters, rooms, redis, relay, dataDir: join(first.dir, 'data') });
+    await second.start();
+
+    // While a sync is held up, more is said than one of them returns.
+    let release;
+    const held = new Promise((resolve) => (release = resolve));
+    front.intercept = ({ line }, pass) => (line.includes('/sync') ? held.then(pass) : pass());
+    for (const text of numbered(70, 'gap')) await ann.say(room, text);
+    let pages = 0;
+    const stuck = new Set();
+    const hang = (what) => new Promise(() => stuck.add(what));
+    front.intercept = async ({ line, body }, pass) => {
+      if (line.includes('dir=f') && ++pages === 2) return hang('gap');
+      const answer = await pass();
+      return body.includes('kill2') ? hang('post') : answer;
+    };
+    release();
+    await emit(first, numbered(6, 'kill'));
+    await until(() => stuck.size === 2 && inbound('gap').length >= 50, 50_000);
+    await first.stop('SIGKILL');
+    front.intercept = undefined;
+
+    await expectInbound('gap', 70);
+    await expectOutbound('kill', 6);
+  });
+
   test('a post whose answer is lost to a restart of the homeserver is not repeated', async () => {
     let restarted;
     front.intercept = async ({ line, body }, pass) => {
@@ -87,7 +115,7 @@ export function faults(startServer, mode, strictLimits) {
       if (restarted || !line.includes('/send/') || !body.includes('restart1')) return answer;
       restarted = server.stop().then(() => server.start(strictLimits));
     };
-    await emit(first, numbered(3, 'restart'));
+    await emit(first.running ? first : second, numbered(3, 'restart'));
     await until(() => restarted !== undefined);
     await restarted;
     await expectOutbound('restart', 3);
@@ -103,36 +131,9 @@ export function faults(startServer, mode, strictLimits) {
         limited ||= answer.status === 429;
         return answer;
       };
-      await emit(first, numbered(15, 'burst'));
-      await expectOutbound('burst', 15);
+      await emit(first.running ? first : second, numbered(3, 'burst'));
+      await expectOutbound('burst', 3);
       expect(limited).toBe(mode === 'account');
-      await server.stop();
-      await server.start();
     });
   }
-
-  test('a second daemon carries on from one that is killed in the middle of a gap and of a post', async () => {
-    const { adapters, rooms, redis, relay } = first.config;
-    second = await createBridge({ adapters, rooms, redis, relay, dataDir: join(first.dir, 'data') });
-    await second.start();
-
-    // While syncs fail, more is said than one of them returns.
-    front.intercept = async ({ line }, pass) => (line.includes('/sync') ? { status: 502, body: '' } : pass());
-    for (const text of numbered(70, 'gap')) await ann.say(room, text);
-    let pages = 0;
-    const stuck = new Set();
-    const hang = (what) => new Promise(() => stuck.add(what));
-    front.intercept = async ({ line, body }, pass) => {
-      if (line.includes('dir=f') && ++pages === 2) return hang('gap');
-      const answer = await pass();
-      return body.includes('kill2') ? hang('post') : answer;
-    };
-    await emit(first, numbered(6, 'kill'));
-    await until(() => stuck.size === 2 && inbound('gap').length >= 50, 50_000);
-    await first.stop('SIGKILL');
-    front.intercept = undefined;
-
-    await expectInbound('gap', 70);
-    await expectOutbound('kill', 6);
-  });
 }
