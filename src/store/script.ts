@@ -42,6 +42,8 @@ local function remaining(key, given)
 end
 
 function checks.version(name, version) return call('GETRANGE', prefix .. name, 0, 31) == version end
+-- Only a rotation of the store key writes this. A daemon that slept through one must not go on under the old key.
+function checks.key(id) return (call('GET', prefix .. 'key-id') or id) == id end
 function checks.lease(name, token) return call('GET', lease(name)) == token end
 function checks.space(lanes, maxLength, maxBytes)
   for _, lane in ipairs(lanes) do

@@ -110,7 +110,9 @@ export class Transaction {
 
   /** Resolves to the result of the last operation. */
   async commit<T = void>(): Promise<T> {
-    const results = await this.store.runScript(JSON.stringify(this.checks), JSON.stringify(this.ops));
+    const checks = [['key', this.store.sealer.id], ...this.checks];
+    const results = await this.store.runScript(JSON.stringify(checks), JSON.stringify(this.ops));
+    if (results === 'key') throw new StoreError('the store key has been rotated; start again with the new one');
     if (results === 'version') throw new ConflictError();
     if (results === 'lease') throw new LeaseLostError();
     if (!Array.isArray(results)) throw new StoreError('every lane of the room is full; see `saltbridge status`');

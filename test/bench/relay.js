@@ -1,7 +1,7 @@
 // Telegram to Discord, by the daemon and by the bare relay.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { until } from '../support/wait.js';
-import { cpuMs, percentile, range, textFor, withStage } from './stage.js';
+import { cpuMs, latencies, range, textFor, withStage } from './stage.js';
 
 async function both(options, work) {
   const bare = await withStage(options, (stage) => stage.startBare().then(() => work(stage)));
@@ -23,19 +23,6 @@ async function throughput(delayMs, count) {
     'peak MB': daemon.peak,
     'bare relay, peak MB': bare.peak,
   };
-}
-
-/** One message at a time, with a pause between them. The first third warms up. */
-async function latencies(stage, count = 900) {
-  const times = [];
-  for (const index of range(count)) {
-    const arrived = new Promise((resolve) => (stage.discord.onPost = () => resolve(performance.now())));
-    const started = performance.now();
-    stage.telegram.say(stage.groups[0], textFor(index));
-    times.push((await arrived) - started);
-    await sleep(10);
-  }
-  return { p50: percentile(times.slice(count / 3), 0.5), p99: percentile(times.slice(count / 3), 0.99) };
 }
 
 export const slowApi = () => throughput(50, 10_000);

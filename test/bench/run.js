@@ -2,12 +2,13 @@
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import * as costs from './costs.js';
+import * as networks from './networks.js';
 import * as ratchet from './ratchet.js';
 import * as relay from './relay.js';
 import * as salty from './salty.js';
 import { percentile } from './stage.js';
 
-const BENCHMARKS = { ...relay, ...salty, ...costs, ...ratchet };
+const BENCHMARKS = { ...relay, ...salty, ...costs, ...networks, ...ratchet };
 const { values, positionals } = parseArgs({
   options: { runs: { type: 'string', default: '3' } },
   allowPositionals: true,

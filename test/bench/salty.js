@@ -1,5 +1,7 @@
 // Salty peers and Discord. The peers' own encryption is done before the clock starts; their decryption is on it.
-import { range, textFor, withStage } from './stage.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { prepareWorstInput } from '../salty/worst-input.js';
+import { percentile, range, textFor, withStage } from './stage.js';
 
 /** Past 5,000 the daemon would read Discord's history instead, which these fakes do not keep. */
 const IN_FLIGHT = 2000;
@@ -92,4 +94,33 @@ export async function saltyManyPeers() {
     });
   const [few, many] = [await cost(1000), await cost(10_000)];
   return { 'CPU µs per message, 1,000 peers': few, 'CPU µs per message, 10,000 peers': many, ratio: many / few };
+}
+
+/** A Salty member and a Telegram group speak in turn, for as long as strangers send their worst. */
+export function strangers() {
+  return withStage({ rooms: 2 }, async (stage) => {
+    const { channels, groups } = stage;
+    const [member] = await startPeers(stage, 1, 'spec', ([{ chat }]) => [
+      [chat, `discord:${channels[0]}`],
+      [`telegram:${groups[1]}`, `discord:${channels[1]}`],
+    ]);
+    await greet(stage, [member]);
+    const flood = await prepareWorstInput(stage.salty, { messages: 2000 });
+    let statuses;
+    const flooding = flood().then((answers) => (statuses = answers));
+    const times = { Salty: [], Telegram: [] };
+    const say = { Salty: (text) => member.say(text), Telegram: (text) => stage.telegram.say(groups[1], text) };
+    for (let index = 0; !statuses; index++) {
+      const network = index % 2 ? 'Salty' : 'Telegram';
+      times[network].push((await stage.measure(stage.discord, 1, () => say[network](textFor(index)))).ms);
+      await sleep(20);
+    }
+    await flooding;
+    return {
+      "strangers' messages accepted": statuses.filter((status) => status === 202).length,
+      'p99 ms, from a Salty member': percentile(times.Salty, 0.99),
+      'p99 ms, from Telegram': percentile(times.Telegram, 0.99),
+      'peak MB': stage.megabytes('VmHWM'),
+    };
+  });
 }

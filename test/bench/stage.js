@@ -2,6 +2,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { startDiscord } from '../fakes/discord.js';
 import { startSalty } from '../fakes/salty.js';
@@ -81,23 +82,29 @@ class Stage {
   }
 
   /** Calls `send`, and waits until `count` posts have reached `fake`. */
-  async measure(fake, count, send, onPost) {
-    const cpu = cpuMs(this.pid);
-    const redisCpu = this.bridge && cpuMs(this.bridge.redisPid);
-    const started = performance.now();
+  measure(fake, count, send, onPost) {
     let [arrived, timer] = [0];
     const all = new Promise((resolve, reject) => {
       timer = setTimeout(() => reject(new Error(`Only ${arrived} of ${count} arrived`)), PATIENCE_MS);
       fake.onPost = () => {
         timer.refresh();
-        if (++arrived === count) resolve(performance.now());
+        if (++arrived === count) resolve();
         onPost?.();
       };
     });
-    const [ended] = await Promise.all([all, send()]).finally(() => clearTimeout(timer));
+    return this.time(count, () => Promise.all([all, send()]).finally(() => clearTimeout(timer)));
+  }
+
+  /** The time and the CPU that `work` takes for `count` messages. */
+  async time(count, work) {
+    const cpu = cpuMs(this.pid);
+    const redisCpu = this.bridge && cpuMs(this.bridge.redisPid);
+    const started = performance.now();
+    await work();
+    const ms = performance.now() - started;
     return {
-      ms: ended - started,
-      rate: (count / (ended - started)) * 1000,
+      ms,
+      rate: (count / ms) * 1000,
       cpuUs: ((cpuMs(this.pid) - cpu) / count) * 1000,
       redisUs: this.bridge && ((cpuMs(this.bridge.redisPid) - redisCpu) / count) * 1000,
     };
@@ -118,4 +125,17 @@ class Stage {
 export function cpuMs(pid) {
   const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ');
   return (Number(fields[11]) + Number(fields[12])) * 10;
+}
+
+/** One message at a time, with a pause between them. The first third warms up. */
+export async function latencies(stage, count = 900) {
+  const times = [];
+  for (const index of range(count)) {
+    const arrived = new Promise((resolve) => (stage.discord.onPost = () => resolve(performance.now())));
+    const started = performance.now();
+    stage.telegram.say(stage.groups[0], textFor(index));
+    times.push((await arrived) - started);
+    await sleep(10);
+  }
+  return { p50: percentile(times.slice(count / 3), 0.5), p99: percentile(times.slice(count / 3), 0.99) };
 }

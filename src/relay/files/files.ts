@@ -85,13 +85,16 @@ export class Files {
     if (!record || 'problem' in record) return undefined;
     const id = this.idOf(`text ${message}`);
     const tx = this.store.begin().evenWhenFull();
+    this.withdrawText(tx, message);
     this.record(tx, { ...file, id }, record);
     await tx.commit();
     return this.urlOf({ ...file, id });
   }
 
   withdrawText(tx: Transaction, message: string): void {
-    tx.call('DEL', `file:${this.idOf(`text ${message}`)}`);
+    for (const key of [this.key, ...this.store.sealer.formerFileKeys]) {
+      tx.call('DEL', `file:${this.idOf(`text ${message}`, key)}`);
+    }
   }
 
   checkSize(bytes: number): void {
@@ -172,8 +175,8 @@ export class Files {
   }
 
   /** The same every time, and yet unguessable. */
-  private idOf(subject: string): string {
-    return createHmac('sha256', this.key).update(subject).digest('base64url').slice(0, 24);
+  private idOf(subject: string, key = this.key): string {
+    return createHmac('sha256', key).update(subject).digest('base64url').slice(0, 24);
   }
 
   private get quota(): number {
