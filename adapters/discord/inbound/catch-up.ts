@@ -28,7 +28,7 @@ export interface CatchUpHost {
 
 /** Reads what chats have missed from Discord's history: only where there is something new, and first where people speak. */
 export class CatchUp {
-  private readonly requests = new RateLimiter(REQUESTS_PER_SECOND, REQUESTS_PER_SECOND);
+  private readonly requests = new RateLimiter(10, REQUESTS_PER_SECOND);
   private readonly line: { chat: string; go: () => void }[] = [];
   private timer?: NodeJS.Timeout;
 
@@ -104,10 +104,12 @@ export class CatchUp {
     for (let reached = after; ;) {
       const page = await this.ask(chat, async () => pageAfter(api, channel ?? (await channels.idOf(chat)), reached));
       const { messages, unreadable, next } = page;
-      for (const item of unreadable)
+      for (const item of unreadable) {
         this.host.setAside(chat, "Discord's history holds something that is no message", item);
-      if (messages.length === 0 && unreadable.length > 0)
+      }
+      if (messages.length === 0 && unreadable.length > 0) {
         throw new Failure('unexplained', 'its history cannot be read.');
+      }
       if (messages.length === 0 && this.servers.hidesHistory(chat)) throw new Failure('paused', NO_HISTORY);
       const guild = this.servers.channel(chat)?.guild;
       const received = messages.map((message) => {

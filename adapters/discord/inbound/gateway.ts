@@ -101,8 +101,9 @@ export class Gateway {
 
   private async nextUrl(): Promise<string> {
     const { session } = this;
-    if (session && session.resumes < RESUME_TRIES)
+    if (session && session.resumes < RESUME_TRIES) {
       return session.connections++ < RESUME_TRIES ? session.url : this.mainUrl;
+    }
     this.session = undefined;
     const { api, context } = this.services;
     const { url, session_start_limit: limit } = await api.call<APIGatewayBotInfo>('GET', '/gateway/bot');

@@ -9,7 +9,7 @@ import {
   type GatewayReadyDispatchData,
 } from 'discord.js';
 import { errorCode, isFailure, type Source } from 'saltbridge/adapter';
-import { titleOf } from '../channels.js';
+import { titleOf, type Channel } from '../channels.js';
 import { isPassing } from '../errors.js';
 import { retry } from '../retry.js';
 import type { Services } from '../services.js';
@@ -141,8 +141,9 @@ export class Listener {
     const linked = this.linkedIn(server.id);
     for (const chat of linked) this.inbox.fallBehind(chat, 'maybe');
     if (linked.length > 0) void this.pluralKit.lookFor(server.id);
-    else if (isNew || Date.now() - Date.parse(server.joined_at) < NEWCOMER_MS)
-      this.announce(this.servers.welcomeChannel(server)?.id, true);
+    else if (isNew || Date.now() - Date.parse(server.joined_at) < NEWCOMER_MS) {
+      this.announce(this.servers.welcomeChannel(server), true);
+    }
     if (this.awaited.delete(server.id) && this.awaited.size === 0) this.onReady();
   }
 
@@ -153,7 +154,7 @@ export class Listener {
     servers.apply(payload);
     for (const { chat, readable, name } of before) {
       if (!readable && servers.mayRead(chat) !== false) this.inbox.fallBehind(chat, 'surely');
-      if (name !== servers.channel(chat)?.name) this.announce(chat);
+      if (name !== servers.channel(chat)?.name) this.announce(servers.channel(chat));
     }
   }
 
@@ -165,8 +166,7 @@ export class Listener {
     });
   }
 
-  private announce(chat: string | undefined, joined?: boolean): void {
-    const channel = this.servers.channel(chat ?? '');
+  private announce(channel: Channel | undefined, joined?: boolean): void {
     if (channel) this.inbox.pushUnordered({ kind: 'info', chat: channel.id, title: titleOf(channel), joined });
   }
 

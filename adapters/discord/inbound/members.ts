@@ -6,9 +6,6 @@ import { retry } from '../retry.js';
 
 export type Member = { nick?: string | null } | undefined;
 
-/** PluralKit's bot and application. */
-export const PLURALKIT = '466378653216014359';
-
 const KEPT_MS = 600_000;
 const AFTER_FAILURE_MS = 30_000;
 
@@ -48,7 +45,7 @@ export class Members {
       this.names.set(key, nameOf(member.user, member));
     } catch (error) {
       if (signal.aborted || isPassing(error)) this.fresh.set(key, Promise.resolve(), { ttl: AFTER_FAILURE_MS });
-      else if (user === PLURALKIT) this.names.delete(key);
+      else this.names.delete(key);
     }
   }
 }

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
-import { PLURALKIT, type Members } from './members.js';
-import type { Received } from './read-message.js';
+import type { Members } from './members.js';
+import { PLURALKIT, type Received } from './read-message.js';
 
 const HOLD_MS = 2000;
-const LOOKUP_MS = 1000;
+const LOOKUP_MS = 10_000;
 
 /**
  * PluralKit replaces a person's message with a webhook's, under another name, and then deletes the first. Relaying both
@@ -12,12 +12,15 @@ const LOOKUP_MS = 1000;
  */
 export class PluralKit {
   private readonly deleted = new LRUCache<string, true>({ max: 5000 });
+  /** The servers that have been looked at once. Later looks hold no message up. */
+  private readonly checked = new Set<string>();
 
   constructor(private readonly members: Members) {}
 
   /** So that a server's first message need not wait for the answer. */
-  lookFor(guild: string): Promise<void> {
-    return this.members.lookUp(guild, PLURALKIT, LOOKUP_MS);
+  async lookFor(guild: string): Promise<void> {
+    await this.members.lookUp(guild, PLURALKIT, LOOKUP_MS);
+    this.checked.add(guild);
   }
 
   noteDeleted(id: string): void {
@@ -28,10 +31,15 @@ export class PluralKit {
   async replaces({ message, guild, at }: Received): Promise<boolean> {
     if (guild && message.application_id === PLURALKIT) this.members.note(guild, PLURALKIT, 'PluralKit');
     if (!guild || message.author.bot) return false;
-    await this.lookFor(guild);
+    const looking = this.lookFor(guild);
+    if (!this.checked.has(guild)) await Promise.race([looking, endOfHold(at)]);
     if (!this.members.name(guild, PLURALKIT)) return false;
-    const left = at + HOLD_MS - performance.now();
-    if (left > 0) await sleep(left, undefined, { ref: false });
+    await endOfHold(at);
     return this.deleted.has(message.id);
   }
+}
+
+async function endOfHold(arrivedAt: number): Promise<void> {
+  const left = arrivedAt + HOLD_MS - performance.now();
+  if (left > 0) await sleep(left, undefined, { ref: false });
 }

@@ -4,7 +4,7 @@ import { lines, styled, type MessageEvent, type RichText } from 'saltbridge/adap
 import type { Cdn } from '../cdn.js';
 import { isDirect, type Channel } from '../channels.js';
 import { parseMarkup, type Names } from '../markup.js';
-import { nameOf, PLURALKIT, type Member } from './members.js';
+import { nameOf, type Member } from './members.js';
 import { readContent, type Body } from './read-content.js';
 import { FileList } from './read-files.js';
 
@@ -25,6 +25,9 @@ export interface Received {
 }
 
 type Mention = APIUser & { member?: Member };
+
+/** The id of PluralKit's bot and of its application. */
+export const PLURALKIT = '466378653216014359';
 
 /** The other types are Discord's own notices: joins, pins, boosts and the like. */
 const WRITTEN = [

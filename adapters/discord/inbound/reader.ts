@@ -51,8 +51,9 @@ export class Reader {
     if (linked) await this.lookUpPeople(received);
 
     const event = { ...readMessage(received, this.namesIn(received), cdn), title: this.titleOf(received) };
-    if (event.text.text !== '' || event.files?.length)
+    if (event.text.text !== '' || event.files?.length) {
       return update ? this.changes(event, message) : [this.note(event, message)];
+    }
     const withheld = !update && !event.sender.bot && !event.direct && !WORDLESS.some((field) => field in message);
     if (withheld) context.warn(NO_CONTENT_INTENT);
     return [];

@@ -122,8 +122,9 @@ export class Servers {
 
   private setRole(guild: string, id: string, role?: APIRole): void {
     const standing = this.standings.get(guild);
-    if (standing)
+    if (standing) {
       standing.roles = [...standing.roles.filter((other) => other.id !== id), ...(role ? [essentials(role)] : [])];
+    }
   }
 
   private addChannel(data: APIChannel): void {

@@ -126,8 +126,9 @@ export class Sorter {
     const { channels, inbox, servers } = this.deps;
     if (inbox.isLinked(id)) return { chat: id };
     const channel = servers.channel(id);
-    if (channel && isPublicThread(channel) && inbox.isLinked(channel.home))
+    if (channel && isPublicThread(channel) && inbox.isLinked(channel.home)) {
       return { chat: channel.home, thread: channel };
+    }
     return { chat: channels.directChatIn(id) ?? id };
   }
 }

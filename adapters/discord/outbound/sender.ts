@@ -95,7 +95,9 @@ export class Sender {
       return new Failure('retry', "the forum's main post is locked or gone, and will be replaced");
     }
     if (!rejectedWith(error, Code.MissingPermissions) || !channel.guild) return error;
-    if (!post.thread && post.files.length === 0) return error;
+    const needed = threadOf(channel) ? 'Send Messages in Threads' : 'Send Messages';
+    const silenced = new Failure('paused', `the bot may not write in this Discord channel. Allow it ${needed} there.`);
+    if (!post.thread && post.files.length === 0) return silenced;
     const { api } = this.services;
     const get: Get = (route) => api.call('GET', route);
     const granted = await fetchPermissions(get, (await api.self()).id, channel.guild, channel.home);
@@ -104,6 +106,6 @@ export class Sender {
       return lacksFiles ? notAllowed('files', 'the bot lacks Attach Files in this Discord channel') : error;
     }
     const mayUseChannel = post.thread && granted & Permission.SendMessages;
-    return mayUseChannel ? notAllowed('thread', 'the bot lacks Send Messages in Threads on Discord') : error;
+    return mayUseChannel ? notAllowed('thread', 'the bot lacks Send Messages in Threads on Discord') : silenced;
   }
 }

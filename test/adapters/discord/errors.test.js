@@ -54,6 +54,13 @@ test.each([
   expect(await failureOf(adapter.send(postOf(chat, 'look', { thread, files: [file] }), attemptOf()))).toBe(expected);
 });
 
+test('a chat that is paused for a permission names it', async () => {
+  const { adapter, discord, chat } = await create();
+  discord.deny(chat, 'sendMessages');
+
+  await expect(adapter.send(postOf(chat, 'hello'), attemptOf())).rejects.toThrow('Allow it Send Messages there');
+});
+
 test('500 channels that lose access are asked again only within a budget, which leaves a healthy one alone', async () => {
   const { adapter, discord, chats } = await create(undefined, { rooms: 501 });
   const [healthy, ...lost] = chats;

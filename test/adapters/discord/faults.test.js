@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { until } from '../../support/wait.js';
 import { editOf, numbered, useBridge } from './setup.js';
 
-const rig = useBridge({ rooms: 25 });
+const rig = useBridge({ rooms: 35 });
 
 const sayAll = (chat, texts) => rig.emit(...texts.map((text) => rig.probe.message(chat, text)));
 const words = (chat) => rig.discord.texts(chat).map((text) => text.replace('**Dana (Probe)**: ', ''));
@@ -28,6 +28,25 @@ describe.each([['through a webhook'], ['as the bot', 'manageWebhooks']])('%s', (
 
     expect(words(chat)).toEqual(['ok', 'ok', 'ok', 'ok', 'end']);
   });
+});
+
+test('a post as the bot that is still on its way when it is tried again appears once', async () => {
+  const chat = rig.room();
+  rig.discord.deny(chat, 'manageWebhooks');
+  let arrive;
+  rig.discord.fault = (request) => {
+    if (request.action !== 'post' || arrive) return undefined;
+    // The sender has lost its connection, and Discord takes the request only after the backlog behind it.
+    const late = new Promise((resolve) => (arrive = resolve));
+    rig.discord.server.closeAllConnections();
+    return late;
+  };
+  await sayAll(chat, numbered(12));
+  await rig.posted(chat, 'm11');
+  arrive();
+  await until(() => rig.requests(chat, 'post')[0].status);
+
+  expect(words(chat)).toEqual(numbered(12));
 });
 
 test('a post whose answer was lost is found behind pages of other messages, and can be edited', async () => {
@@ -128,4 +147,54 @@ test('a message that AutoMod blocks is set aside with its cause, and nothing sec
   expect(dead).toContain('AutoMod blocked it');
   expect(rig.bridge.output).not.toContain('confidential');
   for (const secret of [rig.discord.token, 'webhook-secret']) expect(rig.bridge.output + dead).not.toContain(secret);
+});
+
+test.each([40333, 40004, 40003, 987654])('a passing refusal with code %d loses nothing', async (code) => {
+  const chat = rig.room();
+  rig.fail(chat, 'post', ...Array(2).fill({ status: 403, code }));
+  await sayAll(chat, numbered(20));
+  await until(() => words(chat).length === 20);
+
+  expect(words(chat)).toEqual(numbered(20));
+});
+
+test('in a server that requires 2FA the bot posts under its own name, and says why', async () => {
+  const chat = rig.room();
+  rig.discord.needs2fa = true;
+  await sayAll(chat, ['one', 'two']);
+  await rig.posted(chat, 'two');
+  rig.discord.needs2fa = false;
+
+  expect(rig.discord.texts(chat)).toEqual(['**Dana (Probe)**: one', '**Dana (Probe)**: two']);
+  await until(() => rig.bridge.output.includes('two-factor'));
+});
+
+test('without Read Message History, a reaction becomes a line and a reply a quote', async () => {
+  const chat = rig.room();
+  rig.discord.deny(chat, 'readHistory', 'manageWebhooks');
+  rig.discord.say(chat, 'ship it');
+  const { id } = await rig.probe.heard(chat, 'ship it');
+  await rig.emit({ kind: 'reaction', chat, id, emoji: '👍', added: true, sender: { id: 'dana', name: 'Dana' } });
+  await rig.say(chat, 'done', { replyTo: { id } });
+  await rig.posted(chat, 'done');
+
+  expect(rig.discord.texts(chat)).toEqual([expect.stringContaining('👍'), expect.stringMatching(/> .*ship it\ndone$/)]);
+});
+
+test('without Attach Files the text arrives, with a note for the file', async () => {
+  const chat = rig.room();
+  rig.discord.deny(chat, 'attachFiles', 'manageWebhooks');
+  await rig.say(chat, 'the film', { files: [{ ref: 'reel', name: 'film.mp4', kind: 'video' }] });
+
+  expect((await rig.posted(chat, 'the film')).content).toContain('film.mp4');
+});
+
+test('a slash command in a paused channel is answered', async () => {
+  const chat = rig.room();
+  rig.discord.deny(chat, 'sendMessages', 'manageWebhooks');
+  await rig.say(chat, 'stuck');
+  await until(() => rig.requests(chat, 'post')[0]?.status === 403);
+  const { answers } = rig.discord.slash(chat, 'ping');
+
+  expect((await until(() => answers[0])).content).toBe('pong');
 });

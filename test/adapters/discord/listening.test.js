@@ -136,7 +136,13 @@ test('renaming a channel or a role reads no history, and holds up no message whi
   await until(() => rig.texts().includes('live'));
 
   expect(historyReads(rig)).toBe(0);
-  expect(rig.events('info')).toEqual([{ kind: 'info', chat, title: '#kitchen' }]);
+  const titles = () =>
+    rig
+      .events('info')
+      .filter((event) => event.chat === chat)
+      .map(({ title }) => title);
+  await until(() => titles().length > 0);
+  expect(titles()).toEqual(['#kitchen']);
 });
 
 test('without Read Message History the position is kept, the operator is told, and the gap follows later', async () => {
@@ -249,10 +255,10 @@ test('a bot that is added to a server announces one channel there in which it ma
   const guild = { ...discord.describeGuild(), id, roles, channels, threads: [], system_channel_id: rules.id };
   // The second is how a server comes back from an outage.
   for (let count = 0; count < 2; count++) discord.gateway.dispatch('GUILD_CREATE', guild);
-  rig.discord.say(rig.chat, 'done');
-  await until(() => rig.texts().includes('done'));
+  rig.discord.say(discord.addChannel(), '!done');
+  await until(() => rig.texts().includes('!done'));
 
-  expect(rig.events('info')).toEqual([{ kind: 'info', chat: channels[2].id, title: '#lobby', joined: true }]);
+  expect(rig.events('info').filter(({ joined }) => joined)).toMatchObject([{ chat: channels[2].id, title: '#lobby' }]);
 });
 
 test('a bot that was added just before the start announces the system channel', async () => {
