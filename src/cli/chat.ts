@@ -1,105 +1,92 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
-import type { Config } from '../config/config.js';
-import { suggestion } from '../config/nearest.js';
 import { UserError } from '../config/user-error.js';
-import { Directory } from '../rooms/directory.js';
-import { enterRoom, openAccount } from '../salty/client/account.js';
-import { BridgeApi, Unavailable } from '../salty/client/bridge-api.js';
-import { Client } from '../salty/client/client.js';
-import { Screen } from '../salty/client/screen.js';
-import { userAddress } from '../salty/users/users.js';
-import { StoreError } from '../store/errors.js';
-import type { Store } from '../store/store.js';
-import { printable, withStorage } from './support.js';
+import { isFailure } from '../contract/failure.js';
+import { formatKey, parsePublicKey } from '../protocol/keys.js';
+import { trust, type Account } from '../salty/client/account.js';
+import { Conversation } from '../salty/client/conversation.js';
+import { isPublished, openOwnKey, setupAdvice, type OwnKeyOptions } from '../salty/client/own-key.js';
+import { Screen } from '../salty/client/terminal/screen.js';
+import { configOf, withStorage } from './support.js';
 
-const POLL_MS = 150;
-/** After the input has ended: how long to wait for more answers, and how long at most. */
-const QUIET_MS = 1500;
-const LINGER_MS = 10_000;
-/** After the input has ended: how long the bridge may be away. */
-const PATIENCE_MS = 20_000;
-const NOT_RUNNING = 'The bridge is not running. Start it with `npm start` or `saltbridge run`, in this folder.';
+const SETUP_POLL_MS = 2000;
+const USAGE =
+  "Use `chat --key FILE --with ADDRESS` on any machine, or `chat NICK [--room ROOM]` in the bridge's own folder.";
+
+type Options = Partial<OwnKeyOptions> & { room?: string; trust?: string };
 
 export function define(command: Command): void {
   command
-    .argument('<nick>', 'your name on this bridge')
-    .option('--room <room>', 'the room to join and speak to (default: lobby, if there is one)')
-    .action((nick: string, { room }: { room?: string }) =>
-      withStorage(command, async ({ store }, config) => {
-        const { client, greeting } = await signIn(store, config, nick, room);
-        const screen = new Screen(printable);
-        screen.note(greeting);
-        await converse(client, screen).finally(() => screen.close());
-      }),
-    );
-}
-
-async function signIn(
-  store: Store,
-  config: Config,
-  nick: string,
-  wanted: string | undefined,
-): Promise<{ client: Client; greeting: string }> {
-  const directory = await Directory.load(store, config);
-  const address = userAddress(directory, nick);
-  const names = directory.rooms.shared.map(({ name }) => name);
-  const room = wanted?.trim().toLowerCase() ?? names.find((name) => name === 'lobby');
-  if (room !== undefined && !names.includes(room)) {
-    throw new UserError(`There is no room "${room}".${suggestion(room, names)}`);
-  }
-  const listeners = await store.get<{ http: string }>('listeners');
-  const api = listeners && new BridgeApi(listeners.http);
-  if (!api || !(await api.keyOf(config.address).catch(() => undefined))) throw new UserError(NOT_RUNNING);
-
-  const account = await openAccount(store, directory, address);
-  const to = room ? await enterRoom(directory, address, room) : config.address;
-  const greeting = `You are ${address}${room ? `, in ${room}` : ''}. !help lists the commands, and Ctrl-D leaves.`;
-  return { client: new Client(store, api, account, to), greeting };
-}
-
-/** Goes on until the user leaves or, once the input has ended, until all is sent and the answers have stopped. */
-async function converse(client: Client, screen: Screen): Promise<void> {
-  let heardAt = Date.now();
-  let busyAt = Date.now();
-  let answeredAt = Date.now();
-  let warned = false;
-  while (!screen.left) {
-    try {
-      if (await showInbox(client, screen)) heardAt = Date.now();
-      if ((await sendTyped(client, screen)) || !screen.ended) heardAt = busyAt = Date.now();
-      if (warned) screen.note('The bridge is back.');
-      [answeredAt, warned] = [Date.now(), false];
-      const over = Date.now() - heardAt > QUIET_MS || Date.now() - busyAt > LINGER_MS;
-      if (over && screen.typed.length === 0) return;
-    } catch (error) {
-      if (!(error instanceof Unavailable || error instanceof StoreError)) throw error;
-      if (!warned && Date.now() - answeredAt > QUIET_MS) {
-        screen.note('The bridge does not answer. Trying again…');
-        warned = true;
+    .argument('[nick]', "your name, in the bridge's own folder")
+    .option('--room <room>', 'with a nick: the room to join and speak to (default: lobby, if there is one)')
+    .option('--key <file>', 'on any machine: your key file, which is made if there is none')
+    .option('--with <address>', 'the address of the bridge, or of a room')
+    .option('--as <address>', "your address or nick (default: the key file's `user` comment, or else its name)")
+    .option('--host <domain=url>', "where a domain's documents are served, in place of DNS", collect)
+    .option('--trust <key>', "the bridge's public key, at the first contact or after it has changed")
+    .action((nick: string | undefined, options: Options) => {
+      const { key, with: to, room } = options;
+      if (key && to && nick === undefined && room === undefined) {
+        return withOwnKey(command, { ...options, key, with: to });
       }
-    }
-    if (screen.ended && Date.now() - busyAt > PATIENCE_MS) {
-      throw new UserError(`The bridge does not answer; ${screen.typed.length} line(s) were not sent.`);
-    }
-    await sleep(POLL_MS);
-  }
+      if (nick !== undefined && Object.keys(options).every((name) => name === 'room')) {
+        return asHostedUser(command, nick, room);
+      }
+      throw new UserError(USAGE);
+    });
 }
 
-/** Resolves to whether there was anything. */
-async function showInbox(client: Client, screen: Screen): Promise<boolean> {
-  for (let any = false; ; any = true) {
-    const { count, lines, unreadable } = await client.receive();
-    if (count === 0) return any;
-    for (const line of lines) screen.show(line);
-    if (unreadable > 0) screen.note(`${unreadable} message(s) in the inbox could not be read.`);
-  }
+function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
 }
 
-/** Resolves to whether anything was sent. */
-async function sendTyped(client: Client, { typed }: Screen): Promise<boolean> {
-  let any = false;
-  if (!(await client.connect())) return any;
-  for (; typed[0] !== undefined && (await client.send(typed[0])); any = true) typed.shift();
-  return any;
+function asHostedUser(command: Command, nick: string, room?: string): Promise<void> {
+  return withStorage(command, async ({ store }, config) => {
+    const { openHostedUser } = await import('../salty/client/hosted-user.js');
+    const account = await openHostedUser(store, config, nick, room);
+    await withScreen((screen) => converse(account, screen, account.room ? `, in ${account.room}` : ''));
+  });
+}
+
+async function withOwnKey(command: Command, options: Options & OwnKeyOptions): Promise<void> {
+  const trusted = options.trust === undefined ? undefined : formatKey(parsePublicKey(options.trust));
+  const account = await openOwnKey(options, configOf(command));
+  await withScreen(async (screen) => {
+    if (account.isNew) screen.note(`Your new key is in ${options.key}. Keep that file, and give it to nobody.`);
+    if (!(await awaitSetup(account, screen))) return;
+    if (trusted) {
+      await trust(account, trusted).catch((error: unknown) => {
+        throw isFailure(error) ? new UserError(`Cannot check the key of ${account.to}: ${error.message}.`) : error;
+      });
+    }
+    await converse(account, screen, `, talking to ${account.to}`);
+  });
+}
+
+/** Says what the operator has to run, and in a terminal waits for that. Resolves to whether the chat can begin. */
+async function awaitSetup(account: Account & { isNew: boolean }, screen: Screen): Promise<boolean> {
+  const { input } = screen;
+  if (!account.isNew && (await isPublished(account)) !== false) return true;
+  screen.print(setupAdvice(account));
+  if (screen.interactive) screen.note('Waiting for that. You can also leave with Ctrl-D, and start again later.');
+  while (!(await isPublished(account))) {
+    if (!screen.interactive || input.ended) {
+      if (input.typed.length === 0 && (account.isNew || screen.interactive)) return false;
+      throw new UserError('Nothing was sent. Start again once the address is set up.');
+    }
+    for (let waited = 0; waited < SETUP_POLL_MS && !input.ended; waited += 100) await sleep(100);
+  }
+  return true;
+}
+
+function converse(account: Account, screen: Screen, where: string): Promise<void> {
+  screen.note(`You are ${account.address}${where}. Type /help for help, and /quit to leave.`);
+  return new Conversation(account, screen).run();
+}
+
+/** A signal ends the chat in good order, since what a broker is just handing over may be the only copy. */
+async function withScreen(work: (screen: Screen) => Promise<void>): Promise<void> {
+  const screen = new Screen();
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.once(signal, () => screen.input.leave());
+  await work(screen).finally(() => screen.input.leave());
 }

@@ -1,38 +1,37 @@
 import { UserError } from '../../config/user-error.js';
-import { formatKey, generateIdentity, identityFromSeed, type Identity } from '../../protocol/keys.js';
-import type { Directory } from '../../rooms/directory.js';
-import { chatIn } from '../../rooms/rooms.js';
-import type { Store } from '../../store/store.js';
-import { userAddress, Users } from '../users/users.js';
+import { parsePublicKey, type Identity } from '../../protocol/keys.js';
+import type { Network } from './network.js';
+import type { Storage } from './state.js';
 
+/** All that the client needs, whether the key is in a file or in the bridge's store. */
 export interface Account {
   address: string;
   identity: Identity;
+  storage: Storage;
+  network: Network;
+  /** The address to write to: the bridge's, or a room's. */
+  to: string;
+  /** The room that the lines are for, where that is known. */
+  room?: string;
 }
 
-/** The user behind a nick, who is created on first use. */
-export async function openAccount(store: Store, directory: Directory, nick: string): Promise<Account> {
-  const address = userAddress(directory, nick);
-  const users = new Users(store, directory);
-  const user = await users.find(address);
-  const seed = await store.update<Uint8Array>(`salty:terminal-key:${address}`, (stored) => {
-    const identity = stored ? identityFromSeed(stored) : generateIdentity();
-    if (!user || user.key === formatKey(identity.publicKey)) return identity.seed;
-    throw new UserError(`${address} belongs to somebody with a Salty client of their own. Choose another nick.`);
-  });
-  const identity = identityFromSeed(seed);
-  if (!user) await users.add({ address, key: formatKey(identity.publicKey), dialect: 'spec' });
-  return { address, identity };
+/** A peer's published key, which is pinned on first use. Throws `UserError` if it is not the pinned one. */
+export async function pinnedKey({ storage, network }: Account, address: string): Promise<Uint8Array> {
+  const { key } = await network.find(address);
+  const pinned = (await storage.read()).pins[address] ?? (await storage.change(({ pins }) => (pins[address] ??= key)));
+  if (pinned === key) return parsePublicKey(key);
+  throw new UserError(
+    `The key of ${address} has changed from ${pinned} to ${key}, so nothing is sent to it. ` +
+      `Ask its operator whether the new key is theirs. If it is, start once with --trust ${key}`,
+  );
 }
 
-/** Joins the room, makes it the one that the user speaks to, and returns the address to write to. */
-export async function enterRoom(directory: Directory, address: string, name: string): Promise<string> {
-  const { rooms, config } = directory;
-  const room = rooms.shared.find((shared) => shared.name === name);
-  const bare = `salty:${address}`;
-  const chat = chatIn(room ?? {}, bare);
-  if (!room || rooms.current(chat) !== room) {
-    await directory.join(name, bare, (changes) => (changes.current[chat] = name));
+/** Pins the key that the user has been given for the peer, if it is the published one. */
+export async function trust({ storage, network, to }: Account, key: string): Promise<void> {
+  if ((await storage.read()).pins[to] === key) return;
+  const published = await network.find(to);
+  if (published.key !== key) {
+    throw new UserError(`${to} publishes the key ${published.key}, and not the one after --trust.`);
   }
-  return room?.address ?? config.address;
+  await storage.change(({ pins }) => (pins[to] = key));
 }
