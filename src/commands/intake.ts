@@ -169,8 +169,8 @@ export class Intake implements Interceptor {
   private mayCommand({ chat, user }: Arrival, event: MessageEvent, { name }: Command): boolean {
     if (event.forwarded) return false;
     if (user) return !event.sender.bot;
-    const listens = this.parts.adapters.get(splitChat(chat)[0])?.adapter.capabilities.listens;
-    return name === 'id' && (event.command !== undefined || (!event.sender.bot && !listens));
+    const mayBeHook = this.parts.adapters.get(splitChat(chat)[0])?.adapter.capabilities.listens !== undefined;
+    return name === 'id' && (event.command !== undefined || (!event.sender.bot && !mayBeHook));
   }
 
   private levelOf({ user }: Arrival, event: MessageEvent | EditEvent): Level {

@@ -30,8 +30,9 @@ export async function loadCommands(config: Config, identity: () => Promise<Ident
   const commands = new Map<string, Command>(BUILT_IN.map((command) => [command.name, command]));
   for (const [name, settings] of Object.entries(config.commands)) {
     const path = `commands.${name}`;
-    if (commands.has(name) && !REPLACEABLE.includes(name))
+    if (commands.has(name) && !REPLACEABLE.includes(name)) {
       throw new UserError(`${path}: !${name} is built in. Choose another name.`);
+    }
     const plugin = settings.type
       ? await loadPlugin(settings.type, config.folder, path)
       : wrap(settings, config.folder, identity);

@@ -61,8 +61,9 @@ export function normalise(config: Config): Config {
   const adapters = ['salty', ...Object.keys(config.adapters)];
 
   config.rooms = rekey('rooms', config.rooms, checkName);
-  if (Object.keys(config.rooms).length === 0)
+  if (Object.keys(config.rooms).length === 0) {
     config.rooms.lobby = checkSettings(ROOM, { open: true }, 'rooms.lobby', config.env);
+  }
   const taken = new Set([config.address]);
   for (const [name, room] of Object.entries(config.rooms)) {
     room.address &&= at(`rooms.${name}.address`, () => roomAddress(room, config, taken));
@@ -104,7 +105,7 @@ function demand(condition: unknown, problem: string): void {
 function publicUrl(text: string): string {
   const url = new URL(text);
   demand(url.protocol === 'https:' || isLoopback(url.hostname), 'must be https; plain http works only on loopback');
-  return url.origin + url.pathname.replace(/\/+$/, '');
+  return url.origin + url.pathname.replace(/(?<!\/)\/+$/, '');
 }
 
 /** A token alone sets up its adapter, unless the file has that adapter under another name. */

@@ -43,8 +43,9 @@ export async function removeAdmin(parts: TypedParts, typed: string): Promise<str
   const user = parseUser(parts, typed);
   const shown = await readNamed(store, user);
   const wasMade = directory.rooms.changes.admins.includes(user);
-  if (wasMade)
+  if (wasMade) {
     await directory.change((changes) => void (changes.admins = changes.admins.filter((old) => old !== user)));
+  }
   if (directory.rooms.permissions.levelOf(user) === 'admin') {
     throw new UserError(`${shown} is an admin by \`permissions\` in the configuration file. Change it there.`);
   }
@@ -103,8 +104,9 @@ export async function unblockUser({ directory }: Parts, user: string): Promise<v
 
 /** One user as a person wrote them. A bare address is a Salty user. */
 export function parseUser({ adapters }: Pick<TypedParts, 'adapters'>, typed: string): string {
-  if (typed.includes('*'))
+  if (typed.includes('*')) {
     throw new UserError('A pattern can stand only under `permissions` in the configuration file.');
+  }
   return adapters.normalise(parseUserPattern(/^[^:@]+@/.test(typed) ? `salty:${typed}` : typed, adapters.names));
 }
 

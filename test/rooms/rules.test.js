@@ -93,8 +93,9 @@ describe('@name', () => {
   ])('in %j calls %j', (text, users) => expect(called(plain(text))).toEqual(users));
 
   test('calls nobody from code or a quote', () => {
-    for (const style of ['code', 'quote'])
+    for (const style of ['code', 'quote']) {
       expect(called({ text: '@al', spans: [{ style, start: 0, end: 3 }] })).toEqual([]);
+    }
   });
 });
 

@@ -160,8 +160,9 @@ function belongsIn(batch: Item[], item: Item): boolean {
   let length = 0;
   for (const other of batch) {
     if (other.kind !== 'message' && other.kind !== 'edit') continue;
-    if (about !== undefined && (other.id === about || ('aliases' in other && other.aliases?.includes(about))))
+    if (about !== undefined && (other.id === about || ('aliases' in other && other.aliases?.includes(about)))) {
       return false;
+    }
     length += other.text.text.length;
   }
   return length < MAX_BATCH_TEXT;

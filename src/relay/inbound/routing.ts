@@ -126,8 +126,9 @@ export class Routing {
     }
     const lanes = relayMessage(this.parts, route, event, heard);
     if (route.refusable) tx.needsSpaceIn(lanes);
-    if (user && !event.sender.bot)
+    if (user && !event.sender.bot) {
       this.speakers.note(tx, into, { user, chat, name: authorOf(event.sender, network).name });
+    }
   }
 
   private unheard(route: Route, event: MessageEvent, why: Unheard): void {

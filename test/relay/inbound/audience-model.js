@@ -55,7 +55,7 @@ export class AudienceModel {
       [2, () => this.#invite(user, room)],
       [2, () => this.#kick(user, room)],
       [1, () => this.#toggleBlock(user)],
-      [1, () => this.#backlog(user)],
+      [2, () => this.#backlog(user)],
       [2, () => this.#join(user, room)],
       [2, () => this.#choose(user, room)],
       [2, () => this.#openPortal(user)],
@@ -219,6 +219,8 @@ export class AudienceModel {
     const group = this.#pick(Object.keys(GROUPS));
     await this.probe.emit(this.bridge, ...Array.from({ length: 11 }, () => this.#message(group, GROUPS[group], {})));
     this.probe.faults.clear();
+    await this.talk.flush(user.chat);
+    for (let replies = 0; replies < 2; replies++) await this.#reply(user);
   }
 
   #admin(text) {

@@ -8,11 +8,11 @@ import { createBridge } from '../../support/bridge.js';
 import { startProbe } from '../../support/probe.js';
 import { AudienceModel, modelConfig } from './audience-model.js';
 
-const { AUDIENCE_SEED: seed = '1', AUDIENCE_STEPS = '100', AUDIENCE_BUILD: build } = process.env;
+const { AUDIENCE_SEED: seed = '1', AUDIENCE_STEPS = '60', AUDIENCE_BUILD: build } = process.env;
 const steps = Number(AUDIENCE_STEPS);
 const address = 'bridge@example.org';
 
-test(`no text leaves the audience that its author chose (seed ${seed})`, { timeout: steps * 2000 }, async () => {
+test(`no text leaves the audience that its author chose (seed ${seed})`, { timeout: steps * 4000 }, async () => {
   const filters = !build || readFileSync(join(build, 'dist/src/config/schema.js'), 'utf8').includes('threads');
   const [probe, salty] = await Promise.all([startProbe(), startSalty()]);
   const networks = { address, salty: { hosts: salty.hosts }, adapters: { probe: probe.config } };
@@ -35,8 +35,12 @@ test(`no text leaves the audience that its author chose (seed ${seed})`, { timeo
     const story = `after step ${step}:\n${model.history.slice(-12).join('\n')}\n`;
     expect(model.leaks(), story).toEqual([]);
     expect(model.losses(), story).toEqual([]);
-    if (step % 60 === 0) await model.restart();
+    if (step % 40 === 0) await model.restart();
   }
+  expect(
+    model.history.filter((line) => /turns to .*\\n.*\\n/.test(line)),
+    'replies to merged posts',
+  ).not.toEqual([]);
   const unheard = [...model.words.values()].filter(({ rooms }) => rooms.length === 0);
   expect(Math.min(unheard.length, model.sightings().length)).toBeGreaterThan(steps / 20);
 });

@@ -48,8 +48,8 @@ test("a reply to a portal's merged post stays in the portal", async () => {
   for (const text of [...numbered(12, 'private '), '!ping']) await alice.say(text, { to: ghost });
   await alice.heard('pong');
   probe.faults.clear();
-  const post = await probe.heard('dm-u-ann', 'private 11');
-  expect(post.text.text).toContain('private 10');
+  const post = await probe.heard('dm-u-ann', 'private 5');
+  expect(post.text.text).toContain('private 6');
   await talk.dm('u-ann', 'between us', { replyTo: { id: post.id, text: post.text } });
   await alice.heard('between us');
   expect(await talk.everythingIn('ops')).not.toMatch(/between us|private/);
