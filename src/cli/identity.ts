@@ -49,8 +49,9 @@ async function importKey(command: Command, file: string, force = false): Promise
         );
       }
       // A daemon would go on making sessions with the old key.
-      if ((await countDaemons(store)) > 0)
+      if ((await countDaemons(store)) > 0) {
         throw new UserError('The bridge is running. Stop it before replacing its key.');
+      }
     }
     if (!old || !equalBytes(old.publicKey, identity.publicKey)) await replaceIdentity(store, identity);
     if (address && address !== config.address) {

@@ -6,8 +6,9 @@ import { createServer } from 'node:https';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import dns2 from 'dns2';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { diagnoseSalty } from '../../src/salty/diagnose.ts';
+import { Discovery } from '../../src/salty/discovery/discovery.ts';
 import { Dns } from '../../src/salty/discovery/dns.ts';
 import { discover } from '../../src/salty/discovery/documents.ts';
 import { Web } from '../../src/salty/discovery/web.ts';
@@ -241,4 +242,21 @@ describe.each(PROXY_KINDS)('through a %s proxy', (kind) => {
 
 test('a proxy that is no address is refused by the name of its setting', () => {
   expect(() => new Web(new Dns([dnsServer]), 'ftp://127.0.0.1')).toThrow(/^salty\.proxy: /);
+});
+
+test('after the clock is put back, a new key is found for messages from before and after the step', async () => {
+  const config = { salty: { hosts: delegated.hosts, discoverySeconds: 300, limits: { discoveryRate: 10 } } };
+  const addresses = { address: 'bridge@localhost', members: new Set() };
+  const discovery = new Discovery({ config }, addresses, undefined, new Web(new Dns([dnsServer])));
+  const nicks = ['before', 'after'];
+  for (const nick of nicks) await discovery.lookup(delegated.peer(nick).address);
+  const [before, after] = nicks.map((nick) => delegated.peer(nick));
+  const stepped = Date.now();
+  const clock = vi.spyOn(Date, 'now').mockReturnValue(stepped - 3_600_000);
+  try {
+    expect((await discovery.lookup(before.address, stepped)).key).toBe(before.key);
+    expect((await discovery.lookup(after.address, Date.now())).key).toBe(after.key);
+  } finally {
+    clock.mockRestore();
+  }
 });

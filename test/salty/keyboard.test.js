@@ -8,7 +8,8 @@ import { discover } from '../fakes/salty-post.js';
 import { until } from '../support/wait.js';
 import { fromDana, numbered, startScene } from './scene.js';
 
-const NICKS = `first reset flood gives-up closed forged forged-auto replayed misled lurker crossed outage hash plain
+const NICKS =
+  `first reset flood gives-up closed silent forged forged-auto replayed misled lurker crossed outage hash plain
   chosen configured action`.split(/\s+/);
 const HINT = '/chat bridge@localhost';
 let scene, salty, probe, bridge;
@@ -148,6 +149,19 @@ describe('a session whose Data does not decrypt', () => {
     expect(await stateOf(client)).toBe('ready');
   });
 
+  test('is noticed before any line is lost, if the user answers the old Offer anew', async () => {
+    const client = await launchedLate('silent');
+    await client.typeChat();
+    await client.heard('room secret');
+    client.exit({ clean: false });
+    await client.launch();
+    await client.typeChat();
+    await client.heard(HINT);
+    await client.typeChat();
+    await scene.tell('silent', 'readable');
+    await client.heard('readable');
+  });
+
   test('goes on working when that Data was forged, which causes one Offer and one word', async () => {
     const peer = await connected('forged', { accept: false });
     for (let count = 0; count < 10; count++) await peer.post(forge(peer));
@@ -190,7 +204,7 @@ describe('a session whose Data does not decrypt', () => {
 
 describe('a session that the peer has not used', () => {
   const kept = ({ address }) =>
-    scene.withStore((store) => store.query(`salty:session-kept:${address}`, (redis, key) => redis.hlen(key)));
+    scene.withStore((store) => store.query(`salty:session-kept:${address}`, (redis, key) => redis.hkeys(key)));
 
   test('costs no message when its Offer was meant for somebody else, across a restart', async () => {
     const peer = await connected('misled');
@@ -203,21 +217,27 @@ describe('a session that the peer has not used', () => {
     await scene.tell('misled', 'n3');
     await peer.heard('n3');
     expect(peer.texts).toEqual(fromDana(...numbered(4)));
-    expect([await kept(peer), peer.reusedKeys]).toEqual([0, []]);
+    expect([await kept(peer), peer.reusedKeys]).toEqual([[], []]);
   });
 
   test('carries any number of messages, keeps the last 500, and repeats none once it is used', async () => {
     const peer = salty.peer('lurker', { document: { dialect: 'spec' } });
     await peer.offer();
     await peer.established();
-    await probe.emit(bridge, ...numbered(505).map((text) => probe.message('lurker', text)));
-    await peer.heard('n504');
-    expect(await kept(peer)).toBe(500);
+    for (const text of numbered(3)) await scene.tell('lurker', text);
+    await peer.heard('n2');
+    // Stands in for the messages up to the 500th.
+    await scene.withStore((store) =>
+      store.update(`salty:session:${peer.address}`, (it) => ({ ...it, kept: { ...it.kept, next: 500 } })),
+    );
+    await scene.tell('lurker', 'the 501st');
+    await peer.heard('the 501st');
+    expect((await kept(peer)).sort()).toEqual(['1', '2', '500']);
     await peer.say('read them all');
     await probe.heard('lurker', 'read them all');
     await scene.tell('lurker', 'last');
     await peer.heard('last');
-    expect([peer.texts.length, await kept(peer)]).toEqual([506, 0]);
+    expect([peer.texts.length, await kept(peer)]).toEqual([5, []]);
   });
 
   test('repeats nothing to a spec peer whose Offer has crossed ours', async () => {

@@ -86,8 +86,9 @@ test("a stranger's message of 150 commands runs five", async () => {
 test("a member's few lines are as many messages, and very many are one, with nothing lost", async () => {
   const peer = await connected('paste');
   await holdInbox();
-  for (const batch of numbered(6, 'b'))
+  for (const batch of numbered(6, 'b')) {
     await peer.post(peer.encrypt('', { plaintext: lines(peer, numbered(20, batch)) }));
+  }
   await freeInbox();
   await peer.post(peer.encrypt('', { plaintext: lines(peer, numbered(21)) }));
   await probe.heard('paste', 'n20');
@@ -112,8 +113,9 @@ test('a stranger whose key has changed stays within the limit, and their message
     expect(waiting.length).toBeLessThanOrEqual(20);
     // As if they had come two hours ago.
     const tx = store.begin().call('DEL', `lane:${lane}`);
-    for (const [, [, sealed]] of waiting)
+    for (const [, [, sealed]] of waiting) {
       tx.append(lane, { ...store.sealer.open(`lane:${lane}`, sealed), at: Date.now() - DAY / 12 });
+    }
     await tx.wake(lane).commit();
     await until(async () => (await entries()).length === 0);
   });

@@ -166,8 +166,9 @@ export class Broker {
   private async endpoint(): Promise<Target> {
     const { web, directory, addresses } = this.deps;
     const { config } = directory;
-    if (this.found && performance.now() - this.found.at < config.salty.discoverySeconds * 1000)
+    if (this.found && performance.now() - this.found.at < config.salty.discoverySeconds * 1000) {
       return this.found.endpoint;
+    }
     try {
       const { endpoint } = await findOwnInbox(web, config, addresses.identityOf(addresses.address));
       checkUrl(endpoint.url, endpoint.trusted);

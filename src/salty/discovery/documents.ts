@@ -39,7 +39,7 @@ export async function discover(web: Web, hosts: Hosts, address: string): Promise
 export async function fetchDocument(web: Web, { url: base, trusted }: Target, address: string): Promise<Published> {
   const nick = address.slice(0, address.indexOf('@'));
   for (const name of [addressHash(address), encodeURIComponent(nick)]) {
-    const url = new URL(`${base.href.replace(/\/+$/, '')}${WELL_KNOWN}${name}.json`);
+    const url = new URL(`${base.href.replace(/(?<!\/)\/+$/, '')}${WELL_KNOWN}${name}.json`);
     const { status, body } = await web.get({ url, trusted }, MAX_BYTES);
     if (status === 200) return parseDocument(body, address, trusted);
     if (status >= 500 || status === 429) throw new Failure('retry', `${base.host} answers ${status} to discovery`);

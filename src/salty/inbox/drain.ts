@@ -42,13 +42,12 @@ export class Drain {
     const { store, inbox, signal, take } = this.deps;
     const [drains, first] = await Promise.all([this.count(lease, 'drains', 1), inbox.nextBatch()]);
     let suspects = drains > 1 ? MAX_BATCH : 0;
-    for (let batch = first; batch[0] && !signal.aborted; batch = await inbox.nextBatch()) {
-      if (suspects-- <= 0) await take(lease, batch);
-      // One of each queue, so that neither waits for the other to end.
-      else
-        for (const entry of new Set([batch[0], batch.find(({ queue }) => queue === 'main') ?? batch[0]])) {
-          await this.tryAlone(lease, entry);
-        }
+    for (let batch = first; batch.length > 0 && !signal.aborted; batch = await inbox.nextBatch()) {
+      if (suspects-- > 0) {
+        // The first of each queue, so that neither waits for the other to end.
+        const firsts = batch.filter(({ queue }, index) => queue !== batch[index - 1]?.queue);
+        for (const entry of firsts) await this.tryAlone(lease, entry);
+      } else await take(lease, batch);
       await nextTurn();
     }
     await store.begin().holding(lease).call('DEL', UNFINISHED).commit();

@@ -92,8 +92,9 @@ export class PeerState {
 
   /** Lets the messages that are held for this peer try again. */
   release(): void {
-    for (const chat of this.peer.chats)
+    for (const chat of this.peer.chats) {
       this.work.write((tx) => tx.wake(resendLane(chat)).wake(laneOf(`salty:${chat}`)));
+    }
   }
 
   drop(cause: string): void {

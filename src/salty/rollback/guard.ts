@@ -113,8 +113,9 @@ export class RollbackGuard {
     if (!this.starting || lastRun === run) return undefined;
     if (witness.isCopy) return `${maybe}: the data folder is a copy`;
     // A power cut can take the witness's last write too.
-    if (promoted || !(await master.isDurable()))
+    if (promoted || !(await master.isDurable())) {
       return `${maybe}: it came back while the daemon was away, and is not known to keep every write`;
+    }
     return undefined;
   }
 

@@ -13,6 +13,7 @@ const HOUR_MS = 3_600_000;
 const MAX_MENDS_AN_HOUR = 3;
 /** Enough for a client that accepts by itself, which then gets nothing twice. */
 const PAUSE_MS = 3000;
+const OUT_OF_STEP = 'Your session is out of step, so any lines that you have just typed did not arrive.';
 const LOST = 'Some of your lines could not be decrypted, and did not arrive.';
 
 /** The Go client writes on an Offer at once, but posts its Ack only when its user types `/chat` again. */
@@ -45,10 +46,10 @@ export function abandonEarly(state: PeerState): void {
 }
 
 /**
- * Offers a new session in place of one whose Data does not decrypt. Anybody who has seen the session's id can forge
+ * Offers a new session in place of one whose Data does not decrypt, or whose Ack came anew. Anybody who has seen the session's id can forge
  * such Data, so this is rare, and sending goes on there until the peer accepts.
  */
-export function mend(state: PeerState, stored: StoredSession): void {
+export function mend(state: PeerState, stored: StoredSession, sign: 'data' | 'ack'): void {
   const { conversation, address, ours, peer, work } = state;
   const now = Date.now();
   const recent = (conversation.mends ?? []).filter(({ at }) => Math.abs(now - at) < HOUR_MS);
@@ -63,8 +64,9 @@ export function mend(state: PeerState, stored: StoredSession): void {
     `Messages from ${address} could not be decrypted. They have been told, and offered a new session.`,
   );
   // The Go client shows a v1 message whatever state its session is in.
-  if (stored.session.dialect !== 'go') tellLost(state);
-  else tellSigned(state, peer.key, `${LOST} Type /chat ${ours} and then send them again.`);
+  if (stored.session.dialect === 'go')
+    tellSigned(state, peer.key, `${OUT_OF_STEP} Type /chat ${ours} and then send them again.`);
+  else if (sign === 'data') tellLost(state);
 }
 
 export function pauseAfterBreak({ conversation }: PeerState, { broken }: StoredSession): number {

@@ -88,7 +88,12 @@ function receiveAck(state: PeerState, ack: Ack): void {
   const { conversation } = state;
   const id = sessionLookupKey(ack.sessionId);
   const offer = conversation.offers.find((open) => open.id === id);
-  if (!offer) throw new ProtocolError('replayed', 'The Offer was acknowledged before.');
+  if (!offer) {
+    // Another Ack than the first: the Go client has read our old Offer again, and dropped the session that we have.
+    const first = findSession(state, id);
+    if (first && !isKnownChain(first, ack)) mend(state, first, 'ack');
+    throw new ProtocolError('replayed', 'The Offer was acknowledged before.');
+  }
   const session = complete(state.identity, offer.pending, ack);
   const required = requiredDialect(state) ?? session.dialect;
   if (session.dialect !== required) {
@@ -123,7 +128,7 @@ function receiveData(state: PeerState, data: Data): void {
     readData(state, stored, data);
   } catch (error) {
     const isUnreadable = error instanceof ProtocolError && ['undecryptable', 'too-far-ahead'].includes(error.code);
-    if (isUnreadable && !stored.pastKeys?.includes(tagOf(data.ciphertext))) mend(state, stored);
+    if (isUnreadable && !stored.pastKeys?.includes(tagOf(data.ciphertext))) mend(state, stored, 'data');
     throw error;
   }
 }
@@ -160,6 +165,11 @@ function checkStrangersGap({ ratchet: { receiving } }: Session, { ciphertext }: 
   const isSameChain = receiving && header.subarray(0, KEY_BYTES).equals(receiving.ratchetKey);
   if ((isSameChain ? number - next : Math.max(number, previous - next)) <= MAX_STRANGERS_GAP) return;
   throw new ProtocolError('too-far-ahead', `More than ${MAX_STRANGERS_GAP} of a stranger's messages are missing.`);
+}
+
+function isKnownChain({ session, pastKeys = [] }: StoredSession, { ciphertext }: Ack): boolean {
+  const current = session.ratchet.receiving?.ratchetKey;
+  return ciphertext.length < KEY_BYTES || [...pastKeys, current && tagOf(current)].includes(tagOf(ciphertext));
 }
 
 /** The start of a ratchet key, or of a ciphertext, which begins with one. */
