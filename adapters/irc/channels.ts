@@ -28,7 +28,8 @@ const REFUSALS: Record<string, string> = {
 };
 
 interface Trouble {
-  problem: string;
+  /** Absent once the bridge is in again. */
+  problem?: string;
   strikes: number;
   retryAt: number;
 }
@@ -45,11 +46,10 @@ export class Channels {
     private readonly settings: IrcSettings,
     private readonly context: AdapterContext,
   ) {
-    this.refresh();
     connection.onMessage((message) => this.follow(message));
   }
 
-  /** Call it when the rooms have changed. */
+  /** Call it once the server's spelling is known, and when the rooms have changed. */
   refresh(): void {
     const chats = [...this.context.chats()].filter(isChannel);
     this.linked = new Map(chats.map((chat) => [this.connection.fold(chat), chat]));
@@ -65,8 +65,8 @@ export class Channels {
   assertIn(chat: string): void {
     const key = this.connection.fold(chat);
     if (this.joined.has(key)) return;
-    const trouble = this.troubles.get(key);
-    if (trouble) throw new Failure('paused', trouble.problem);
+    const problem = this.troubles.get(key)?.problem;
+    if (problem) throw new Failure('paused', problem);
     // The last words of a room may be for a channel that has just left it.
     if (!this.linked.has(key)) this.visits.set(key, { chat, until: Date.now() + FIRST_WAIT_MS });
     throw new Failure('wait', `joining ${chat}`, { retryAfterMs: 500 });
@@ -76,7 +76,7 @@ export class Channels {
   async enter(chat: string): Promise<void> {
     const key = this.connection.fold(chat);
     if (!this.linked.has(key)) this.visits.set(key, { chat, until: Date.now() + VISIT_MS });
-    if (!this.joined.has(key) && !(this.linked.has(key) && this.troubles.has(key))) await this.join([chat]);
+    if (!this.joined.has(key) && !(this.linked.has(key) && this.troubles.get(key)?.problem)) await this.join([chat]);
     if (!this.joined.has(key)) this.visits.delete(key);
     this.assertIn(chat);
   }
@@ -96,7 +96,7 @@ export class Channels {
   async reconcile(): Promise<void> {
     const now = Date.now();
     for (const [key, { until }] of this.visits) if (until < now || this.linked.has(key)) this.visits.delete(key);
-    const visited = [...this.visits].filter(([key]) => !this.troubles.has(key));
+    const visited = [...this.visits].filter(([key]) => !this.troubles.get(key)?.problem);
     const due = [...this.linked, ...visited.map(([key, { chat }]) => [key, chat] as const)]
       .filter(([key]) => !this.joined.has(key) && (this.troubles.get(key)?.retryAt ?? 0) <= now)
       .map(([, chat]) => chat);
@@ -132,7 +132,10 @@ export class Channels {
 
   private follow({ command, nick, params: [channel = '', kicked] }: Message): void {
     const { connection } = this;
-    if (command === 'JOIN' && connection.isMe(nick)) this.joined.set(connection.fold(channel), channel);
+    if (command === 'JOIN' && connection.isMe(nick)) {
+      this.joined.set(connection.fold(channel), channel);
+      delete this.troubles.get(connection.fold(channel))?.problem;
+    }
     // A PART that the bridge did not ask for is a kick by another name.
     const removed = (command === 'KICK' && connection.isMe(kicked)) || (command === 'PART' && connection.isMe(nick));
     if (removed && this.joined.delete(connection.fold(channel))) {

@@ -1,10 +1,10 @@
 import { errorCode, isFailure, type Finding } from 'saltbridge/adapter';
-import type { Connection } from './connection/connection.js';
-import { connect } from './connection/register.js';
+import { Connection } from './connection/connection.js';
+import { dial } from './connection/dial.js';
+import { register } from './connection/register.js';
 import { isChannel } from './ids.js';
 import { keyOf, portOf, type IrcSettings } from './settings.js';
 
-/** Leaves time to report within `doctor`'s own limit. */
 const CONNECT_MS = 20_000;
 const LOOK_MS = 6000;
 
@@ -13,7 +13,8 @@ export async function diagnose(settings: IrcSettings, chats: string[]): Promise<
   const patience = new AbortController();
   const timer = setTimeout(() => patience.abort(), CONNECT_MS);
   try {
-    const connection = await connect(settings, patience.signal);
+    const connection = new Connection(await dial(settings, patience.signal), settings);
+    await register(connection, settings, patience.signal);
     clearTimeout(timer);
     return [...aboutServer(connection, settings), ...(await aboutChannels(connection, settings, chats))];
   } catch (error) {
@@ -75,7 +76,8 @@ function aboutChannel(chat: string, modes: string | undefined, settings: IrcSett
   if (modes.includes('i')) {
     return { level: 'warning', text: `${chat} is by invitation only`, fix: `Give ${nick} a standing invitation (+I).` };
   }
-  if (modes.includes('m'))
+  if (modes.includes('m')) {
     return { level: 'warning', text: `${chat} is moderated`, fix: `See that ${nick} gets voice.` };
+  }
   return { level: 'ok', text: `${chat} exists` };
 }

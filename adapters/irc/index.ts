@@ -2,7 +2,7 @@ import { defineAdapter } from 'saltbridge/adapter';
 import { msPerLine } from './connection/connection.js';
 import { BURST } from './connection/throttle.js';
 import { diagnose } from './diagnose.js';
-import { checkChat, isChannel, normaliseId } from './ids.js';
+import { checkChat, isChannel, isName, normaliseId } from './ids.js';
 import { HEARTBEAT_MS, Listener } from './inbound/listener.js';
 import { LINE_BYTES, measure } from './outbound/line.js';
 import { send } from './outbound/send.js';
@@ -39,7 +39,7 @@ export default defineAdapter({
         return { title: chat };
       },
       measure,
-      directChat: (user) => user,
+      directChat: (user) => (isName(user) ? user : undefined),
     };
   },
 });

@@ -18,7 +18,7 @@ export const settings = {
   linesPerMinute: { type: 'integer', min: 20, default: 60, doc: 'How fast the bridge writes to the server' },
 } as const satisfies Fields;
 
-export type IrcSettings = AdapterSettings<typeof settings> & { pace?: boolean };
+export type IrcSettings = AdapterSettings<typeof settings>;
 
 export function portOf({ port, tls }: IrcSettings): number {
   return port ?? (tls ? 6697 : 6667);

@@ -1,6 +1,10 @@
 // Every parser and renderer that outside text reaches. A target has a size `limit`, the `markers` that mean something
 // to it, an `input` made from a shape and a size, and the `run` that is measured.
 import { renderMarkup } from '../../dist/adapters/discord/markup.js';
+import { decode } from '../../dist/adapters/irc/connection/charset.js';
+import { parseStyles } from '../../dist/adapters/irc/inbound/parse.js';
+import { measure } from '../../dist/adapters/irc/outbound/line.js';
+import { renderStyles } from '../../dist/adapters/irc/outbound/render.js';
 import { fromEntities, toEntities } from '../../dist/adapters/telegram/entities.js';
 import * as formats from '../../dist/adapters/webhook/formats/index.js';
 import { parseMrkdwn } from '../../dist/adapters/webhook/formats/mrkdwn.js';
@@ -42,6 +46,8 @@ const CONTROLS = [
   '://',
   '/',
 ];
+
+const IRC = [...'\x02\x03\x04\x0f\x11\x1d,1\xe9\xc3', '\x031,1', '\x04ffffff,', '[CUT]'];
 
 const parser = (markers, run, limit = MESSAGE) => ({ limit, markers, input: text, run });
 /** A renderer gets only what `sanitise` has let through. */
@@ -100,6 +106,7 @@ export const TARGETS = {
       return { text: rich.text, entities: toEntities(rich) };
     },
   },
+  'read an IRC line': parser(IRC, (line) => parseStyles(decode(Buffer.from(line, 'latin1'), 'windows-1252'))),
   'read message lines': parser([LINE_START, `\n${LINE_START}`, ...'#\t()\r\u2028'], (rows) =>
     parseLines(LINE_START + rows),
   ),
@@ -111,9 +118,11 @@ export const TARGETS = {
   'write Discord markup': renderer(renderMarkup),
   'write HTML': renderer(layer.renderHtml, [...MARKUP, ...HTML]),
   'write Telegram entities': renderer(toEntities),
+  'write IRC styles': renderer(renderStyles),
   'write without styles': renderer(layer.unstyled),
   'write an excerpt': renderer(layer.excerpt),
   'write a message line': parser([...'#\t\r\u2028'], (text) => formatLine({ time: 0, sender: 'a@a.test', text })),
+  'split for IRC': renderer((rich) => split(rich, 512, (text) => measure({ chat: '#a', text }) <= 512)),
   'split for Discord': renderer((rich) => split(rich, 2000, (part) => renderMarkup(part).length <= 2000)),
   ...Object.fromEntries(Object.entries(formats).map(([name, format]) => [`${name} hook`, hook(format)])),
 };

@@ -12,7 +12,8 @@ import { until } from './wait.js';
 
 export const IRC_SERVERS = ['ngircd', 'inspircd'];
 
-const INSPIRCD_MODULES = `cap ssl_gnutls spanningtree hidechans services_account sasl blockcolor chanhistory chanfilter
+const INSPIRCD_MODULES =
+  `cap ssl_gnutls spanningtree hidechans services_account sasl blockcolor chanhistory chanfilter conn_join
   ircv3 ircv3_accounttag ircv3_batch ircv3_ctctags ircv3_echomessage ircv3_msgid ircv3_servertime`.split(/\s+/);
 /** In the order in which they need each other, since Atheme looks for a missing one where it would be installed. */
 const ATHEME_MODULES = `transport/rfc1459 protocol/base36uid protocol/inspircd backend/corestorage backend/opensex
@@ -46,7 +47,7 @@ const SERVERS = {
   },
   inspircd: {
     args: (file) => ['--nofork', '--nopid', '--runasroot', '--config', file],
-    config: ({ root, dir, port, tlsPort, linkPort, password = '', strict, without = [] }) => `
+    config: ({ root, dir, port, tlsPort, linkPort, password = '', strict, without = [], autoJoin = '' }) => `
       <server name="irc.test" description="Test" network="Test" id="1AA">
       <path moduledir="${root}/usr/lib/inspircd/modules" configdir="${dir}" datadir="${dir}" logdir="${dir}" runtimedir="${dir}">
       <dns server="127.0.0.1">
@@ -58,6 +59,7 @@ const SERVERS = {
         ${strict ? 'threshold="10" commandrate="1000" fakelag="no"' : 'threshold="100000" commandrate="100000000" recvq="1M"'}>
       <link name="services.test" ipaddr="127.0.0.1" port="${linkPort}" allowmask="127.0.0.1" sendpass="link" recvpass="link">
       <uline server="services.test">
+      <autojoin channel="${autoJoin}">
       <sasl target="services.test" requiressl="no">
       ${INSPIRCD_MODULES.filter((name) => !without.includes(name))
         .map((name) => `<module name="${name}">`)
@@ -70,6 +72,7 @@ const SERVERS = {
  * - `services`: InspIRCd gets Atheme, for accounts and SASL.
  * - `strict`: flood limits are on. InspIRCd then disconnects a client that is 10 lines ahead of one a second.
  * - `password`: the server's own. `without`: modules of InspIRCd to leave out.
+ * - `autoJoin`: a channel that InspIRCd puts everybody in.
  */
 export async function startIrcServer(kind, options = {}) {
   const { root, env } = await unpacked(kind);
@@ -147,8 +150,9 @@ function launch(path, args, env) {
   const child = spawn(path, args, { env });
   const exited = once(child, 'close');
   let output = '';
-  for (const stream of [child.stdout, child.stderr])
+  for (const stream of [child.stdout, child.stderr]) {
     stream.on('data', (data) => (output = (output + data).slice(-8000)));
+  }
   return {
     async ready(check) {
       const up = await until(() => child.exitCode !== null || check(output)).catch(() => false);

@@ -136,20 +136,20 @@ export class Connection {
     const timer = setTimeout(() => this.close(late), ANSWER_MS);
     return new Promise((resolve, reject) => {
       const messages: Message[] = [];
-      const finish = (error?: unknown): void => {
+      const finish = (error?: Error): void => {
         clearTimeout(timer);
         this.listeners.delete(listener);
         this.ended.removeEventListener('abort', lost);
-        if (error) reject(error as Error);
+        if (error) reject(error);
         else resolve(messages);
       };
-      const lost = (): void => finish(this.ended.reason);
+      const lost = (): void => finish(this.ended.reason as Failure);
       const listener = (message: Message): void => {
         messages.push(message);
         try {
           if (isLast(message)) finish();
         } catch (error) {
-          finish(error);
+          finish(error as Error);
         }
       };
       this.listeners.add(listener);

@@ -1,29 +1,26 @@
 import { randomInt } from 'node:crypto';
 import { Failure } from 'saltbridge/adapter';
 import type { IrcSettings } from '../settings.js';
-import { Connection } from './connection.js';
-import { dial } from './dial.js';
+import type { Connection } from './connection.js';
 
 /** Every server takes a nick of this length. */
 const SHORT_NICK = 9;
 const MAX_OTHER_NICKS = 4;
 const END_OF_GREETING = ['376', '422'];
 
-/** A connection that is registered and logged in, under another nick if its own is taken. It ends with `signal`. */
-export async function connect(settings: IrcSettings, signal: AbortSignal): Promise<Connection> {
-  const connection = new Connection(await dial(settings, signal), settings);
+/** Registers and logs in, under another nick if the bridge's own is taken. The connection ends with `signal`. */
+export async function register(connection: Connection, settings: IrcSettings, signal: AbortSignal): Promise<void> {
   signal.addEventListener('abort', () => connection.close(), { signal: connection.ended });
   try {
     signal.throwIfAborted();
-    await register(connection, settings);
-    return connection;
+    await awaitWelcome(connection, settings);
   } catch (error) {
     connection.close();
     throw error;
   }
 }
 
-async function register(connection: Connection, { server, nick, account }: IrcSettings): Promise<void> {
+async function awaitWelcome(connection: Connection, { server, nick, account }: IrcSettings): Promise<void> {
   let loggedIn = false;
   let otherNicks = 0;
   connection.introduce();

@@ -2,8 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Message } from 'irc-framework';
 import { Failure, RateLimiter, type AdapterContext, type ChatEvent, type Source } from 'saltbridge/adapter';
 import { Channels } from '../channels.js';
-import type { Connection } from '../connection/connection.js';
-import { connect } from '../connection/register.js';
+import { Connection } from '../connection/connection.js';
+import { dial } from '../connection/dial.js';
+import { register } from '../connection/register.js';
 import { isName, normaliseId } from '../ids.js';
 import { accountOf, People } from '../people.js';
 import type { IrcSettings } from '../settings.js';
@@ -42,9 +43,10 @@ export class Listener {
 
   async listen(source: Source): Promise<void> {
     void this.inbox.flush(source);
-    const connection = await connect(this.settings, source.signal);
+    const connection = new Connection(await dial(this.settings, source.signal), this.settings);
+    // These follow from the first line, since a server may put the bridge in channels as it greets it.
     const channels = new Channels(connection, this.settings, this.context);
-    const session = (this.latest = { connection, channels, people: new People(connection) });
+    const session = { connection, channels, people: new People(connection) };
     this.context.onChange(() => channels.refresh(), connection.ended);
     connection.onMessage((message) => {
       source.alive();
@@ -52,7 +54,10 @@ export class Listener {
         if (!(error instanceof Failure)) throw error;
       });
     });
+    await register(connection, this.settings, source.signal);
+    this.latest = session;
     try {
+      channels.refresh();
       await channels.reconcile();
       source.connected();
       await this.maintain(session);

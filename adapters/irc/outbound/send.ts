@@ -55,8 +55,9 @@ function failureOf({ command, params }: Message, { chat, plain }: Post): Failure
   if (['412', '417', '936'].includes(command) || /filter|censor|phrase|caps|repeat/i.test(reason)) {
     return new Failure('unexplained', `a filter on ${chat} stopped the line (${command})`);
   }
-  if (['439', '707'].includes(command))
+  if (['439', '707'].includes(command)) {
     return new Failure('wait', 'the IRC server asks for a pause', { retryAfterMs: 10_000 });
+  }
   if (!isChannel(chat)) {
     const outcome = parseVisitChat(chat) ? 'refused' : 'retry';
     return new Failure(outcome, `the IRC server would not pass on a direct message (${command})`);

@@ -278,3 +278,11 @@ test.concurrent("a password without an account is the server's", async () => {
     { level: 'failure', text: expect.stringMatching(/password/i) },
   ]);
 });
+
+test.concurrent('a channel that the server puts it in counts as joined', async () => {
+  const server = kept(await startIrcServer('inspircd', { autoJoin: '#lobby' }));
+  const rig = kept(new Rig(plugin, server.settings, ['#lobby']));
+  const [ann] = await Promise.all([joinIrc(server, 'ann'), rig.listen()]);
+  await rig.send(rig.post('here'));
+  await ann.heard('#lobby', 'here');
+});
