@@ -109,7 +109,13 @@ export class Rig {
       owned.addEventListener('abort', () => run.abort(), { signal: run.signal });
       const connected = (): void => void this.connections++;
       try {
-        await this.adapter.listen?.({ accept: this.accept, signal: run.signal, connected, disconnected() {}, alive() {} });
+        await this.adapter.listen?.({
+          accept: this.accept,
+          signal: run.signal,
+          connected,
+          disconnected() {},
+          alive() {},
+        });
       } catch (error) {
         this.problem = error;
       }
@@ -125,7 +131,8 @@ export class Rig {
       throw new Failure('retry', 'the store is away');
     }
     for (const event of events) {
-      const repeat = event.kind === 'message' && this.messages.some((old) => old.chat === event.chat && old.id === event.id);
+      const repeat =
+        event.kind === 'message' && this.messages.some((old) => old.chat === event.chat && old.id === event.id);
       if (!repeat) this.events.push(structuredClone(event));
     }
     for (const [key, value] of Object.entries(changes)) this.state.set(key, structuredClone(value));

@@ -35,8 +35,8 @@ const CHECKS: Record<string, Check> = {
     const { network, capabilities } = adapter;
     assert.ok(typeof network === 'string' && network !== '', 'The adapter needs the name of its network.');
     assert.ok(capabilities.textLimit > 0, 'capabilities.textLimit must be above 0.');
-    assert.ok(adapter.listen || !capabilities.sendsOnListener, 'sendsOnListener needs listen.');
-    assert.ok(adapter.delete || !capabilities.moderation, 'moderation needs delete.');
+    assert.ok(!capabilities.sendsOnListener || !!adapter.listen, 'sendsOnListener needs listen.');
+    assert.ok(!capabilities.moderation || !!adapter.delete, 'moderation needs delete.');
     assert.equal(plugin.normaliseId?.(chat) ?? chat, chat, 'normaliseId must leave the id in an event as it is.');
     for (const { count, ms } of capabilities.pace?.(chat) ?? []) {
       assert.ok(count >= 1 && ms >= 0, 'A pace must let at least one call through.');
@@ -86,6 +86,7 @@ const CHECKS: Record<string, Check> = {
 
   async 'offers a message again, under the same id, after the store was away'(rig, network) {
     if (!rig.adapter.listen) return;
+    await settleIn(rig, network);
     const word = unique();
     rig.storeIsUp = false;
     await network.say(word);
@@ -98,6 +99,7 @@ const CHECKS: Record<string, Check> = {
 
   async 'stops listening when told to, and can start again'(rig, network) {
     if (!rig.adapter.listen) return;
+    await settleIn(rig, network);
     await rig.stopListening();
     await rig.listen();
     const word = unique();
@@ -166,6 +168,14 @@ function closingOnce(network: TestNetwork): TestNetwork {
     read: () => network.read(),
     close: () => (closing ??= Promise.resolve(network.close())),
   };
+}
+
+/** An adapter may connect before it has joined the chat, and rightly leaves out what was said until then. */
+async function settleIn(rig: Rig, network: TestNetwork): Promise<void> {
+  await rig.send(rig.post(unique()));
+  const word = unique();
+  await network.say(word);
+  await hears(rig, word);
 }
 
 async function shows(rig: Rig, network: TestNetwork, text: string): Promise<void> {

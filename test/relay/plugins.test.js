@@ -1,9 +1,13 @@
+import { execFile } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
+import { importPlugin } from '../../dist/src/config/plugins.js';
 import { startTelegram } from '../fakes/telegram.js';
 import { createBridge } from '../support/bridge.js';
 import { until } from '../support/wait.js';
@@ -72,4 +76,23 @@ test("the manual's command plugin answers", async () => {
   post({ user: 'erin', text: '!dice' });
   await until(() => posts.some(({ text }) => /^erin rolled [12]$/.test(text)));
   expect(posts).toHaveLength(4);
+});
+
+test("the manual's adapter passes the conformance suite, run as the manual shows", async () => {
+  const folder = join(bridge.dir, 'package');
+  mkdirSync(join(folder, 'node_modules'), { recursive: true });
+  symlinkSync(fileURLToPath(new URL('../..', import.meta.url)), join(folder, 'node_modules/saltbridge'));
+  for (const name of ['board.mjs', 'board.test.mjs']) cpSync(join(bridge.dir, name), join(folder, name));
+  const args = ['--test-reporter=tap', 'board.test.mjs'];
+  const { stdout } = await promisify(execFile)(process.execPath, args, { cwd: folder });
+  expect(stdout).toMatch(/^# pass 8\n# fail 0$/m);
+});
+
+test('a plugin that never finishes loading is named', async () => {
+  writeFileSync(join(bridge.dir, 'hangs.mjs'), 'await new Promise(() => {});');
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  onTestFinished(() => vi.useRealTimers());
+  const loading = importPlugin('./hangs.mjs', bridge.dir, 'adapters.slow');
+  vi.advanceTimersByTime(20_000);
+  await expect(loading).rejects.toThrow('adapters.slow: cannot load "./hangs.mjs": it is still loading after 20 s');
 });
