@@ -1,0 +1,4 @@
+import { startFakeMatrix } from '../fakes/matrix.js';
+import { fiveNetworks } from './five-networks.js';
+
+fiveNetworks(startFakeMatrix);
