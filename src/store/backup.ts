@@ -1,31 +1,42 @@
 import { readPieces, writePiece, type Piece } from './snapshot.js';
+import { KEY_ID, raiseFormat, STAMP } from './stamp.js';
 import type { Store } from './store.js';
 
 /**
  * What a backup holds, in the order of reading. Positions come before the duplicate checks, and those before the
  * lanes, so that a message which arrives during the backup may be repeated by a restore, but not lost.
  */
-const KEPT = ['rooms', 'adapter:', 'salty:', 'audit:', 'message:', 'alias:', 'merged:', 'lane:chat:', 'dead'];
+const KEPT = [
+  ...['rooms', 'admin-token', 'name:', 'speakers:', 'adapter:', 'salty:', 'audit:'],
+  ...['message:', 'alias:', 'merged:', 'thread:', 'mirror:', 'lane:chat:', 'lane:answer:', 'dead'],
+];
 /** A ratchet that went back in time would use its keys again. */
 const NEVER = /^salty:(session|volatile)/;
 const BATCH = 200;
 
-export async function* readStore(store: Store): AsyncGenerator<Piece> {
+export async function* readStore(store: Store, damaged: (name: string) => void): AsyncGenerator<Piece> {
   for (const start of KEPT) {
-    // A stream that was read twice could not be written back; for other keys it does no harm.
-    const streams = new Set<string>();
+    // A stream or a list must not be read twice; for other keys it does no harm.
+    const appended = new Set<string>();
     for await (const name of store.names(start)) {
-      if (NEVER.test(name) || streams.has(name)) continue;
-      for await (const piece of readPieces(store, name)) {
-        if (piece.command === 'XADD') streams.add(name);
+      if (NEVER.test(name) || appended.has(name)) continue;
+      for await (const piece of readPieces(store, name, damaged)) {
+        if (['XADD', 'RPUSH'].includes(piece.command)) appended.add(name);
         yield piece;
       }
     }
   }
 }
 
+/** Whether there is an identity, or anything else of Salty's, that a restore would replace. */
+export async function holdsIdentity(store: Store): Promise<boolean> {
+  for await (const name of store.names('salty:')) if (!NEVER.test(name)) return true;
+  return false;
+}
+
 /** Replaces everything in the store. */
 export async function writeStore(store: Store, pieces: AsyncIterable<Piece>): Promise<void> {
+  await raiseFormat(store);
   let tx = store.begin();
   let count = 0;
   const flush = async (): Promise<void> => {
@@ -34,7 +45,7 @@ export async function writeStore(store: Store, pieces: AsyncIterable<Piece>): Pr
     tx = store.begin();
   };
   for await (const name of store.names('')) {
-    if (name !== 'format') tx.call('DEL', name);
+    if (name !== STAMP && name !== KEY_ID) tx.call('DEL', name);
     await flush();
   }
   for await (const piece of pieces) {

@@ -11,11 +11,14 @@ import { refuseRootIn } from './managed/data-folder.js';
 import { ManagedRedis, type Announce } from './managed/managed.js';
 import { Supervisor } from './managed/supervisor.js';
 import { Sealer } from './sealer.js';
-import { unlock } from './store-key.js';
+import { raiseFormat, STAMP } from './stamp.js';
+import { keyFileOf, unlock } from './store-key.js';
 import { Store } from './store.js';
 
 /** A `reader` is a command that creates no store, key or folder where there is none. */
 export type Role = 'daemon' | 'command' | 'reader';
+
+export type Unlock = typeof unlock;
 
 export interface Storage {
   store: Store;
@@ -44,11 +47,16 @@ function isManaged({ redis: { url, sentinels, cluster } }: Config): boolean {
 
 /**
  * Connects to the configured Redis, or to the managed one, which is started if need be and kept running.
- * Throws `UserError` when Redis cannot be had, or the store cannot be opened.
+ * Throws `UserError` when Redis cannot be had, or the store cannot be opened. Only a daemon raises the format here.
  */
-export async function openStorage(config: Config, role: Role, announce: Announce): Promise<Storage> {
+export async function openStorage(
+  config: Config,
+  role: Role,
+  announce: Announce,
+  findSealer: Unlock = unlock,
+): Promise<Storage> {
   const daemon = role === 'daemon';
-  if (role === 'command' && !config.storeKey && !existsSync(join(config.dataDir, 'store.key'))) {
+  if (role === 'command' && !config.storeKey && !existsSync(keyFileOf(config))) {
     refuseRootIn(config.dataDir);
   }
   const server = isManaged(config) ? serverFor(config.dataDir, role, announce) : undefined;
@@ -73,11 +81,12 @@ export async function openStorage(config: Config, role: Role, announce: Announce
 
   try {
     await ready(redis, server ? 120_000 : 5000);
-    const blank = role === 'reader' && !(await redis.exists(`${prefix}format`));
-    const sealer = blank ? new Sealer(randomUUID()) : await unlock(redis, prefix, config);
+    const blank = role === 'reader' && !(await redis.exists(prefix + STAMP));
+    const sealer = blank ? new Sealer(randomUUID()) : await findSealer(redis, prefix, config);
     if (daemon) supervisor?.keepRewriting();
     const { laneLength, laneMegabytes } = config.limits;
     const store = new Store(redis, prefix, sealer, [laneLength, laneMegabytes * 2 ** 20]);
+    if (daemon) await raiseFormat(store);
     return { store, blank, diskFull: () => supervisor?.diskFull ?? false, openJobs, close };
   } catch (error) {
     await close();

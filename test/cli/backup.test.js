@@ -1,7 +1,10 @@
-import { readFileSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { startSalty } from '../fakes/salty.js';
+import { withStore } from '../salty/scene.js';
+import { dump } from '../store/dump.js';
 import { createBridge } from '../support/bridge.js';
 import { startProbe } from '../support/probe.js';
 import { numbered } from '../support/rooms.js';
@@ -17,7 +20,10 @@ beforeAll(async () => {
     adapters: { probe: probe.config },
     permissions: { 'probe:dana': 'admin' },
     relay: { merge: false },
-    rooms: { r: { members: ['probe:a', 'probe:held', alice.chat] } },
+    rooms: {
+      r: { members: ['probe:a', 'probe:held', alice.chat] },
+      t: { members: ['probe:t-a', 'probe:t-b'], pings: true, threads: 'mirror' },
+    },
   };
   const env = { SALTBRIDGE_BACKUP_PASSPHRASE: 'correct horse battery' };
   old = await createBridge(config, { env });
@@ -27,6 +33,8 @@ beforeAll(async () => {
   salty.connect(old.url);
 
   await probe.ask(old, 'linked', '!link r');
+  await probe.say(old, 't-a', 'in a thread', { thread: { id: 't1', name: 'Plans' } });
+  await probe.heard('t-b', 'in a thread');
   probe.faults.set('held', ({ text }) => ({ outcome: text.text === 'frist' ? 'refused' : 'retry', message: 'no' }));
   event = await probe.say(old, 'a', 'frist');
   await probe.emit(old, ...numbered(3, 'waiting ').map((text) => probe.message('a', text)));
@@ -60,13 +68,55 @@ test('a restore is refused under a running daemon, and over an identity', async 
 test('a wrong passphrase or a file that is cut short changes nothing', async () => {
   writeFileSync(join(old.dir, 'wrong.txt'), 'incorrect horse battery');
   writeFileSync(`${file}.cut`, readFileSync(file).subarray(0, -20));
-  for (const args of [[file, '--passphrase-file', 'wrong.txt'], [`${file}.cut`]]) {
+  for (const [cause, ...args] of [
+    ['passphrase is wrong', file, '--passphrase-file', 'wrong.txt'],
+    ['truncated', `${file}.cut`],
+  ]) {
     expect(await old.cli(['restore', '--force', ...args])).toMatchObject({
       code: 1,
-      stderr: expect.stringContaining('Cannot open'),
+      stderr: expect.stringMatching(`^Cannot open .*${cause}`),
     });
   }
   expect(await old.json('dead', 'list')).toHaveLength(1);
+});
+
+test('through a pipe, every lasting key comes back, into a store that holds only leftovers', async () => {
+  const other = await createBridge(old.config, { env: old.env });
+  onTestFinished(() => other.close());
+  await withStore(other, (store) => {
+    const tx = store.begin().call('SET', 'clock', 1).call('ZADD', 'salty:sessions-count', 1, 'sent');
+    for (const name of ['admin-token', 'name:probe:gone']) tx.set(name, 'left over');
+    return tx.commit();
+  });
+  const before = await withStore(old, async (store) => {
+    await store
+      .begin()
+      .call('SADD', 'adapter:probe:set', 'member')
+      .call('SET', 'name:damaged', `${'A'.repeat(56)}.box1`)
+      .commit();
+    const child = old.spawn(['backup', '-']);
+    const [piped, told] = await Promise.all([buffer(child.stdout), buffer(child.stderr)]);
+    expect([String(told), existsSync(join(old.dir, '-'))]).toEqual([
+      expect.stringContaining('value of name:damaged'),
+      false,
+    ]);
+    expect(await other.cli(['restore', '-'], piped)).toMatchObject({ code: 0 });
+    await store.begin().call('DEL', 'name:damaged').commit();
+    return dump(store);
+  });
+  const after = await withStore(other, dump);
+  // A daemon makes these again, and a lane's entries get new ids.
+  const remade = /^(?:salty:(?:session|volatile)|lane|pending$|clock$|listeners$|health:|warning:|traffic:|told:)/;
+  const lasting = ({ content }) =>
+    Object.entries(content)
+      .filter(([name]) => !remade.test(name))
+      .sort();
+  expect(lasting(after)).toEqual(lasting(before));
+  const kinds = lasting(after).map(([name]) => name.split(':')[0]);
+  expect(kinds).toEqual(expect.arrayContaining(['admin-token', 'name', 'speakers', 'thread', 'mirror']));
+  for (const [name] of lasting(before)) {
+    expect(after.expiry[name] / 10_000).toBeCloseTo(before.expiry[name] / 10_000, 0);
+  }
 });
 
 test('on another machine, a restore brings back identity, pins, rooms, links and waiting messages, with new sessions', async () => {
@@ -89,10 +139,21 @@ test('on another machine, a restore brings back identity, pins, rooms, links and
 
 test('without a passphrase, the store key opens the backup, also after a try with another', async () => {
   const storeKey = 'a store key of at least thirty-two characters';
-  const [one, two] = [await createBridge({ storeKey }), await createBridge()];
+  const one = await createBridge({ storeKey });
+  let two = await createBridge();
   onTestFinished(() => Promise.all([one.close(), two.close()]));
+  expect((await one.cli(['backup', file, '--force'])).stderr).toContain('nothing to back up');
+  await one.json('identity', 'show');
   expect((await one.cli(['backup', file, '--force'])).stdout).toContain('needs the store key');
-  expect((await two.cli(['restore', file])).code).toBe(1);
+  expect(await two.cli(['restore', file])).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/that bridge's store\.key.*Copy the file to \/.*data\/store\.key/),
+  });
+  expect(readdirSync(two.dir)).toEqual(['saltbridge.yaml']);
+  await two.json('admin', 'code');
+  expect((await two.cli(['restore', file])).stderr).toMatch(/store\.key is another.*--key-file/);
+  await two.close();
+  two = await createBridge();
   two.configure({ storeKey });
   expect((await two.cli(['restore', file])).code).toBe(0);
   expect(await two.json('identity', 'show')).toEqual(await one.json('identity', 'show'));
