@@ -29,6 +29,7 @@ const COMMANDS = {
   saltpack: 'signcrypt or open standard input',
   backup: 'write everything that matters to one encrypted file',
   restore: 'fill an empty store from a backup',
+  key: 'replace the store key',
 };
 
 const { version } = requirePackage('saltbridge/package.json') as { version: string };

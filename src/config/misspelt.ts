@@ -9,7 +9,7 @@ const PREFIX = 'SALTBRIDGE_';
 const KNOWN = [
   ...Object.values(SCHEMA).flatMap(variablesOf),
   ...['DISCORD', 'TELEGRAM'].flatMap((network) => [`${network}_TOKEN`, `${PREFIX}${network}_API_URL`]),
-  ...['CONFIG', 'BACKUP_PASSPHRASE', 'DOMAIN', 'UPSTREAM'].map((name) => PREFIX + name),
+  ...['CONFIG', 'BACKUP_PASSPHRASE', 'NEW_STORE_KEY', 'DOMAIN', 'UPSTREAM'].map((name) => PREFIX + name),
 ];
 
 /** Variables that nothing reads, and that look like one which is read and is not set. */

@@ -92,7 +92,7 @@ test('a wrong or missing store key, or a newer format, stops the start and chang
   writeFileSync(keyFile, `\ufeff ${key.trim()} \r\n`, 'utf16le');
   expect((await bridge.cli(['dead', 'list'])).code).toBe(0);
   const stamp = JSON.parse(await redis.client.get('{saltbridge}:format'));
-  await redis.client.set('{saltbridge}:format', JSON.stringify({ ...stamp, format: 2 }));
+  await redis.client.set('{saltbridge}:format', JSON.stringify({ ...stamp, format: stamp.format + 1 }));
   expect(await refusal()).toContain('Upgrade saltbridge');
 });
 
@@ -160,7 +160,7 @@ test('with Sentinel, messages carry on over a failover', async () => {
   expect(probe.texts('r-b')).toEqual(['before', 'after']);
 });
 
-test('on a cluster of three, messages are relayed, queued from the command line and retried', async () => {
+test('on a cluster of three, messages are relayed, queued from the command line and retried, and the key is rotated', async () => {
   const probe = await own(startProbe());
   const nodes = [];
   for (const slots of [
@@ -183,4 +183,9 @@ test('on a cluster of three, messages are relayed, queued from the command line 
   await probe.heard('r-b', 'queued');
   expect(probe.texts('r-b')).toEqual(['relayed', 'queued']);
   expect(await probe.ask(bridge, 'dm', '!ping')).toBe('pong');
+
+  await bridge.stop();
+  await bridge.json('send', 'r', 'waiting');
+  bridge.env.SALTBRIDGE_NEW_STORE_KEY = `not ${STORE_KEY}`;
+  expect(await bridge.json('key', 'rotate')).toEqual({ rewritten: true, damaged: [] });
 });
