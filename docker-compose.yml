@@ -34,7 +34,21 @@ services:
   redis:
     image: redis:7-alpine
     restart: unless-stopped
-    command: [redis-server, --appendonly, 'yes', --appendfsync, always, --maxmemory-policy, noeviction, --save, '']
+    # The last setting keeps a message's links in the compact encoding.
+    command:
+      [
+        redis-server,
+        --appendonly,
+        'yes',
+        --appendfsync,
+        always,
+        --maxmemory-policy,
+        noeviction,
+        --save,
+        '',
+        --hash-max-ziplist-value,
+        '512',
+      ]
     volumes: ['redis:/data']
     networks: [store]
     healthcheck:

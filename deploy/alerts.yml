@@ -75,6 +75,22 @@ groups:
           summary: A Salty peer has a new key
           description: Check the key in `saltbridge peer list` with its owner, then run `saltbridge peer trust`.
 
+      - alert: SaltbridgeDiskLow
+        expr: max without (instance) (saltbridge_disk_low) == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: The disk of saltbridge's data folder is nearly full
+          description: On a full disk, no new message is accepted. `saltbridge status` names the folder.
+
+      - alert: SaltbridgeConfigurationsDiffer
+        expr: max without (instance) (saltbridge_configurations_differ) == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: The daemons on one Redis have different configurations
+          description: '`saltbridge status` names the settings. Make the files agree, then run `saltbridge reload`.'
+
       - alert: SaltbridgeWarning
         expr: max without (instance) (saltbridge_warning) == 1
         for: 5m

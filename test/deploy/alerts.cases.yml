@@ -125,6 +125,32 @@ tests:
           - labels: ALERTS{alertname="SaltbridgePeerKeyChanged", alertstate="firing", severity="warning"}
             value: 1
 
+  - name: the disk fills up
+    interval: 1m
+    input_series:
+      - { series: 'up{job="saltbridge", instance="a"}', values: '1x22' }
+      - { series: 'saltbridge_disk_low{instance="a"}', values: '0 0 1x20' }
+    promql_expr_test:
+      - { expr: 'ALERTS{alertstate="firing"}', eval_time: 2m, exp_samples: [] }
+      - expr: ALERTS{alertstate="firing"}
+        eval_time: 3m
+        exp_samples:
+          - labels: ALERTS{alertname="SaltbridgeDiskLow", alertstate="firing", severity="critical"}
+            value: 1
+
+  - name: two daemons differ
+    interval: 1m
+    input_series:
+      - { series: 'up{job="saltbridge", instance="a"}', values: '1x22' }
+      - { series: 'saltbridge_configurations_differ{instance="a"}', values: '0 0 1x20' }
+    promql_expr_test:
+      - { expr: 'ALERTS{alertstate="firing"}', eval_time: 6m, exp_samples: [] }
+      - expr: ALERTS{alertstate="firing"}
+        eval_time: 7m
+        exp_samples:
+          - labels: ALERTS{alertname="SaltbridgeConfigurationsDiffer", alertstate="firing", severity="warning"}
+            value: 1
+
   - name: the relay warns
     interval: 1m
     input_series:

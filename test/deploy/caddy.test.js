@@ -21,7 +21,7 @@ const LOCAL = [
 ];
 const SECRET = 'a-secret-of-some-length';
 
-let probe, bridge, caddy, exited, publicUrl, dispatcher;
+let probe, bridge, caddy, exited, publicUrl, siteUrl, dispatcher;
 let log = '';
 
 const request = (path, options) => fetch(publicUrl + path, { dispatcher, ...options });
@@ -38,7 +38,11 @@ beforeAll(async () => {
   });
 
   const file = join(bridge.dir, 'Caddyfile');
-  writeFileSync(file, readFileSync('deploy/Caddyfile', 'utf8').replace(/^\{$/m, ['{', ...LOCAL].join('\n')));
+  const ours = readFileSync('deploy/Caddyfile', 'utf8').replace(/^\{$/m, ['{', ...LOCAL].join('\n'));
+  const [, added] = /```caddyfile\n([^`]+)/.exec(readFileSync('docs/deploy.md', 'utf8'));
+  siteUrl = `https://127.0.0.1:${await freePort()}`;
+  const existing = `${siteUrl} {\nrespond "the site"\n${added.replace('127.0.0.1:8470', new URL(bridge.url).host)}}`;
+  writeFileSync(file, `${ours}\n${existing}\n`);
   const variables = { SALTBRIDGE_DOMAIN: site, SALTBRIDGE_UPSTREAM: new URL(bridge.url).host };
   caddy = spawn(tool.path, ['run', '--config', file], { env: { ...tool.env, ...variables, HOME: bridge.dir } });
   exited = once(caddy, 'close');
@@ -70,6 +74,16 @@ test('a hook reaches its room, and the admin listener is out of reach', async ()
   expect((await request(`/hooks/alerts?token=${SECRET}`, { method: 'POST', body: 'disk full' })).status).toBe(202);
   await probe.heard('ops', 'disk full');
   expect((await request('/metrics')).status).toBe(404);
+});
+
+test("behind an existing site, the manual's paths reach the bridge, and the others stay the site's", async () => {
+  const read = async (path, options) => (await fetch(siteUrl + path, { dispatcher, ...options })).text();
+  for (const path of ['/', '/.well-known/security.txt', '/readyz']) expect(await read(path)).toBe('the site');
+  for (const path of [`/.well-known/salty/${addressHash('bridge@localhost')}.json`, '/inbox/none', '/media/none/a']) {
+    expect(await read(path)).toBe(await (await request(path)).text());
+  }
+  await read(`/hooks/alerts?token=${SECRET}`, { method: 'POST', body: 'through the site' });
+  await probe.heard('ops', 'through the site');
 });
 
 test("a request that fails leaves no secret in Caddy's log", async () => {

@@ -25,7 +25,7 @@ test('all that is mounted or copied is in a fresh clone, and reaches the builder
   expect(needed.filter((path) => !existsSync(path))).toEqual([]);
 });
 
-test("with no file, Compose's settings give a sound bridge, and the health check follows its Redis", async () => {
+test("with no file, Compose's settings give a sound bridge that reloads, and the health check follows its Redis", async () => {
   const redis = await startRedis([], services.redis.command.slice(1));
   onTestFinished(() => redis.close());
   const bridge = await createBridge();
@@ -44,6 +44,11 @@ test("with no file, Compose's settings give a sound bridge, and the health check
   expect(health()).toBe(1);
   await bridge.start();
   expect([health(), (await bridge.json('doctor')).ok]).toEqual([0, true]);
+  const manual = readFileSync('docs/deploy.md', 'utf8');
+  const [, reload] = /^docker compose exec saltbridge saltbridge (\w+) +# to saltbridge\.yaml$/m.exec(manual);
+  expect(await bridge.cli([reload])).toMatchObject({ code: 0, stdout: expect.stringContaining('has reloaded') });
+  // Docker would take the container for stopped, and leave it down after a reboot.
+  expect(manual).not.toContain('compose kill');
   await redis.kill();
   expect(health()).toBe(1);
 });

@@ -1,7 +1,8 @@
 import { spawnSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { debianTool } from '../support/debian.js';
 
 const UNIT = resolve('deploy/saltbridge.service');
@@ -31,4 +32,33 @@ test("the unit's exposure is at most 2 on systemd's scale of 10", () => {
     status: 0,
     output: expect.stringContaining('Overall exposure level'),
   });
+});
+
+/** Runs the manual's steps where every command is a stand-in that prints its arguments. */
+function followSteps(installed) {
+  const folder = mkdtempSync(join(tmpdir(), 'saltbridge-steps-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const commands = ['apt-get', 'systemctl', 'npm', 'useradd', 'saltbridge', 'chown', 'cp', 'sed', 'journalctl'];
+  for (const name of [...commands, ...installed]) {
+    writeFileSync(join(folder, name), `#!/bin/sh\necho "ran ${name} $*"\n`, { mode: 0o755 });
+  }
+  const section = readFileSync('docs/deploy.md', 'utf8')
+    .split('\n## ')
+    .find((text) => text.startsWith('systemd'));
+  const steps = [...section.matchAll(/```sh\n([^`]+)```/g)].map(([, block]) => block).join('');
+  const { stdout, stderr } = spawnSync('/bin/sh', ['-c', steps], {
+    cwd: folder,
+    env: { PATH: folder },
+    encoding: 'utf8',
+  });
+  expect([stderr, stdout.includes('ran systemctl enable --now saltbridge')]).toEqual(['', true]);
+  return stdout.match(/^ran .*(?:redis|caddy).*/gim) ?? [];
+}
+
+test("the manual's steps install Redis and Caddy, and leave alone those that the host has", () => {
+  expect(followSteps([])).toEqual(
+    expect.arrayContaining(['ran apt-get install redis-server', 'ran apt-get install caddy']),
+  );
+  expect(followSteps(['redis-server', 'caddy'])).toEqual([]);
+  expect(followSteps(['valkey-server', 'caddy'])).toEqual([]);
 });
