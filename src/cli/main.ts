@@ -10,7 +10,7 @@ const { Command } = requirePackage('commander') as typeof Commander;
 /** Each has a file here that exports `define(command)`. Only the one that is asked for is loaded. */
 const COMMANDS = {
   run: 'run the daemon',
-  chat: 'chat in the terminal, as a Salty user whom this bridge hosts',
+  chat: 'chat in the terminal: on any machine with a key file, or here with a nick',
   send: 'queue a notice for a room',
   init: 'write a configuration, step by step',
   doctor: 'find what is wrong with the set-up',

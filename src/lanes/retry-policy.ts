@@ -1,11 +1,11 @@
 // Every rule of when a failed entry is tried again, overtaken or given up.
 import { errorCode, Failure, isFailure, NotReady } from '../contract/failure.js';
-import type { LaneState } from './turn.js';
+import type { LaneState, Turn } from './turn.js';
 
 const MINUTE_MS = 60_000;
 const MAX_BACKOFF_MS = 30_000;
 const GIVE_UP_DAYS = 7;
-/** After failing for each of these, an entry is overtaken by a later one. See trial.ts. */
+/** After failing for each of these, an entry is overtaken by a later one, and then every 10 minutes. See trial.ts. */
 const TRIALS_MS = [3, 5, 7].map((minutes) => minutes * MINUTE_MS);
 /** By now, a cause that nobody knows is the operator's business. */
 const PAUSE_MS = 8 * MINUTE_MS;
@@ -22,8 +22,10 @@ export function backoff(attempts: number, firstMs: number, maxMs: number = MAX_B
 export function judge(error: unknown, state: LaneState, triable: boolean): Failure {
   const failure = isFailure(error) ? error : new Failure('unknown', `unexpected ${errorCode(error)}`);
   const { message, outcome } = failure;
-  if (state.blamed && mayBeItsOwnFault(error)) return new Failure('refused', `${message}, for this message alone`);
-  if ((outcome === 'unexplained' || failure !== error) && failedMs(state) >= PAUSE_MS) {
+  // An overtaker is still the head only if a part of it went through, which speaks as clearly as a trial.
+  const blamed = state.blamed || (state.overtaking && struckMs(state) >= trialTime(0));
+  if (blamed && mayBeItsOwnFault(error)) return new Failure('refused', `${message}, for this message alone`);
+  if ((outcome === 'unexplained' || failure !== error) && struckMs(state) >= PAUSE_MS) {
     return new Failure(triable ? 'paused' : 'refused', message);
   }
   if (isOutage(failure) && failedMs(state) > GIVE_UP_DAYS * 86_400_000) {
@@ -33,9 +35,11 @@ export function judge(error: unknown, state: LaneState, triable: boolean): Failu
 }
 
 export function isTrialDue(error: unknown, state: LaneState): boolean {
-  // By the clock too, since slow attempts block the chat as much as the waits between them.
-  const blockedMs = Math.max(failedMs(state), Date.now() - Number(state.failingSince || Date.now()));
-  return mayBeItsOwnFault(error) && blockedMs >= (TRIALS_MS[Number(state.trials ?? 0)] ?? Infinity);
+  return mayBeItsOwnFault(error) && struckMs(state) >= trialTime(Number(state.trials ?? 0));
+}
+
+function trialTime(trials: number): number {
+  return TRIALS_MS[trials] ?? (trials - TRIALS_MS.length + 1) * 10 * MINUTE_MS + PAUSE_MS;
 }
 
 export function isSuspect({ deaths }: LaneState): boolean {
@@ -47,22 +51,28 @@ export function isKiller({ alone }: LaneState): boolean {
 }
 
 /** How long the lane rests after a failure, and what it must remember. */
-export function rest(failure: Failure, state: LaneState, error: unknown): { delayMs: number; state: LaneState } {
+export function rest(
+  failure: Failure,
+  { state, started }: Turn<unknown>,
+  error: unknown,
+): { delayMs: number; state: LaneState } {
   const { outcome, message, retryAfterMs } = failure;
   const attempts = Number(state.attempts ?? 0);
   const known = Number.isFinite(retryAfterMs) ? Math.max(1, Math.ceil(retryAfterMs ?? 0)) : undefined;
   const delayMs = known ?? backoff(attempts, outcome === 'paused' ? 1000 : 200);
-  const failing = isOutage(failure) || mayBeItsOwnFault(error);
+  const spentMs = Math.round(performance.now() - started) + delayMs;
   return {
     delayMs,
     state: {
       outcome,
       reason: message,
-      ...(!(failure instanceof NotReady) && { heldBack: '1' }),
+      ...(failure instanceof NotReady
+        ? { waitedMs: String(Number(state.waitedMs ?? 0) + spentMs) }
+        : { heldBack: '1' }),
       ...(outcome !== 'wait' && {
         attempts: String(attempts + 1),
-        failingSince: failing ? state.failingSince || String(Date.now()) : '',
-        failedMs: String(failing ? failedMs(state) + delayMs : 0),
+        failedMs: String(isOutage(failure) ? failedMs(state) + spentMs : 0),
+        struckMs: String(mayBeItsOwnFault(error) ? struckMs(state) + spentMs : 0),
       }),
       ...(mayHaveBeenSent(error) && { uncertain: '1' }),
     },
@@ -73,7 +83,7 @@ export function mayHaveBeenSent(error: unknown): boolean {
   return !isFailure(error) || error.outcome === 'unknown';
 }
 
-function mayBeItsOwnFault(error: unknown): boolean {
+export function mayBeItsOwnFault(error: unknown): boolean {
   return mayHaveBeenSent(error) || (error as Failure).outcome === 'unexplained';
 }
 
@@ -83,4 +93,8 @@ function isOutage({ outcome }: Failure): boolean {
 
 function failedMs(state: LaneState): number {
   return Number(state.failedMs ?? 0);
+}
+
+function struckMs(state: LaneState): number {
+  return Number(state.struckMs ?? 0);
 }

@@ -11,9 +11,13 @@ export interface LaneState {
   uncertain?: string;
   progress?: string;
   attempts?: string;
-  failingSince?: string;
-  /** The sum of the waits after failures, which no change of the clock can alter. */
+  /**
+   * Time is summed up, so that no change of the clock alters it: in an outage, in an unbroken run of failures that may
+   * be the entry's own fault, and waiting for the bridge's own work.
+   */
   failedMs?: string;
+  struckMs?: string;
+  waitedMs?: string;
   outcome?: Outcome;
   reason?: string;
   /** How many workers in a row never came back from the entry, and how many of those had it alone. */
@@ -48,6 +52,9 @@ export class Turn<Job> {
   ifRefused?: (tx: Transaction) => void;
   /** How many entries the handler has dealt with. */
   count = 1;
+  /** The network has taken something in this attempt. */
+  reached = false;
+  readonly started = performance.now();
   private opened?: Job;
 
   constructor(
@@ -86,10 +93,11 @@ export class Turn<Job> {
 
   /** Commits how far the handler has come. Nothing before this point is uncertain any more. */
   async save(progress: unknown): Promise<void> {
-    const tx = this.forget(['uncertain', 'attempts'], this.begin());
-    await this.note({ progress: this.store.sealer.seal(`lane:${this.lane}`, progress) }, tx).commit();
-    delete this.state.uncertain;
-    delete this.state.attempts;
+    const settled = ['uncertain', 'attempts', 'struckMs', 'trials', 'blamed'] as const;
+    const saved = { progress: this.store.sealer.seal(`lane:${this.lane}`, progress) };
+    await this.note(saved, this.forget([...settled], this.begin())).commit();
+    for (const field of settled) delete this.state[field];
+    Object.assign(this.state, saved);
   }
 
   note(fields: LaneState, tx: Transaction = this.tx): Transaction {

@@ -1,6 +1,7 @@
+import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import { Failure } from '../contract/failure.js';
-import { StoreError } from '../store/errors.js';
+import { LeaseLostError, StoreError } from '../store/errors.js';
 import type { Head } from '../store/script.js';
 import type { Transaction } from '../store/transaction.js';
 import { isKiller, isSuspect, isTrialDue, judge, mayHaveBeenSent, rest } from './retry-policy.js';
@@ -27,6 +28,8 @@ export type Step = { head: Head | null } | { tx: Transaction; delayMs: number };
 /** Makes one attempt at a lane's entry, and settles what follows from it. */
 export class Worker {
   private suspectInHand = false;
+  /** Lanes that this process left because Redis failed. That looks like a death, but is no fault of the entry's. */
+  private readonly interrupted = new LRUCache<string, true>({ max: 10_000 });
 
   constructor(
     private readonly log: Logger,
@@ -34,6 +37,17 @@ export class Worker {
   ) {}
 
   async take(turn: Turn<never>, service: Service): Promise<Step> {
+    try {
+      if (!this.interrupted.delete(turn.lane)) return await this.isolate(turn, service);
+      await turn.forget(['deaths', 'alone'], turn.begin()).commit();
+      return await this.attempt(turn, service);
+    } catch (error) {
+      if (error instanceof StoreError && !(error instanceof LeaseLostError)) this.interrupted.set(turn.lane, true);
+      throw error;
+    }
+  }
+
+  private async isolate(turn: Turn<never>, service: Service): Promise<Step> {
     if (!isSuspect(turn.state)) return this.attempt(turn, service);
     // One suspect at a time, so that the others are not condemned with the one that stops the daemon.
     if (this.suspectInHand) return { tx: turn.begin(), delayMs: SUSPECT_WAIT_MS };
@@ -54,7 +68,7 @@ export class Worker {
       if (error instanceof StoreError) throw error;
       return this.fail(turn, service, error);
     }
-    return advance(turn, turn.tx, turn.count, 'passed');
+    return advance(turn, turn.tx, turn.count, turn.reached ? 'passed' : 'failed');
   }
 
   private async fail(turn: Turn<never>, service: Service, error: unknown): Promise<Step> {
@@ -70,7 +84,7 @@ export class Worker {
     }
     const news = outcome !== 'wait' && cause !== before.reason;
     this.log[news ? 'warn' : 'debug']({ lane, outcome, cause }, 'a lane is waiting');
-    const { delayMs, state } = rest(failure, before, error);
+    const { delayMs, state } = rest(failure, turn, error);
     if (before.overtaking && outcome !== 'wait' && before.progress === undefined) {
       endTrial(turn, tx, before.uncertain || mayHaveBeenSent(error) ? 'doubtful' : 'failed');
       return { tx, delayMs };

@@ -4,6 +4,7 @@ import type { Store } from '../store/store.js';
 import type { Transaction } from '../store/transaction.js';
 import type { Author } from '../contract/post.js';
 import type { Copy } from '../contract/adapter.js';
+import type { Content } from './delivery.js';
 import type { Origin } from './origin.js';
 import type { RichText } from '../text/rich-text.js';
 
@@ -16,6 +17,8 @@ export interface Copies {
   incomplete?: boolean;
   /** The sizes of the files in them, by id. An edit must not mind that those have left our disk. */
   uploaded?: Record<string, number>;
+  /** How it has read since an edit that found no post here. The message may be a dead letter that is yet retried. */
+  revised?: Pick<Content, 'text' | 'files'>;
   /** The ids of all its files, also those that became links or notes. */
   files?: string[];
   /** What the network refused of it. See outbound/step-down.ts. */

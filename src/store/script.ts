@@ -3,7 +3,7 @@ export type Head = [id: string, entry: string, depth: number, state: string[]];
 
 /** The fields of a lane's state that are about the entry in hand, and go with it. */
 export const ENTRY_FIELDS = [
-  ...['uncertain', 'progress', 'attempts', 'failingSince', 'failedMs', 'outcome', 'reason'],
+  ...['uncertain', 'progress', 'attempts', 'failingSince', 'failedMs', 'struckMs', 'waitedMs', 'outcome', 'reason'],
   ...['deaths', 'alone', 'overtaking', 'overtaken', 'trials', 'blamed'],
 ];
 
@@ -130,8 +130,10 @@ function ops.remove(lane, from, count)
   call('HDEL', state(lane), '${ENTRY_FIELDS.join("', '")}')
 end
 
--- Makes the first entries dead letters, as far as there is space for them. A worker that has the lane loses it.
-function ops.skip(lane, count, cause)
+-- Makes the first entries dead letters, as far as there is space for them. A worker that has the lane loses it
+-- only by force, since its post may be about to arrive.
+function ops.skip(lane, count, cause, force)
+  if not force and exists('lease:' .. lane) then return 'busy' end
   count = math.min(count, MAX_DEAD - call('XLEN', prefix .. 'dead'))
   local entries = count > 0 and call('XRANGE', stream(lane), '-', '+', 'COUNT', count) or {}
   if #entries == 0 then return 0 end

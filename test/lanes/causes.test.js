@@ -20,7 +20,7 @@ const redisTime = async () => Number((await redis.client.time())[0]) * 1000;
 /** Until `done`, keeps the lane's first entry as if it had been failing for that long, and cuts its waits short. */
 function hurry(chat, minutes, done) {
   const script = `if redis.call('HEXISTS', KEYS[1], 'outcome') == 1 and redis.call('HEXISTS', KEYS[1], 'busy') == 0 then
-    redis.call('HSET', KEYS[1], 'failedMs', ARGV[1]) redis.call('ZADD', KEYS[2], 0, ARGV[2]) end`;
+    redis.call('HSET', KEYS[1], 'struckMs', ARGV[1]) redis.call('ZADD', KEYS[2], 0, ARGV[2]) end`;
   return until(async () => {
     if (await done()) return true;
     await redis.client.eval(script, 2, stateKey(chat), `${PREFIX}pending`, minutes * 60_000, `chat:probe:${chat}`);
@@ -34,7 +34,7 @@ beforeAll(async () => {
   const config = {
     redis: { url: redis.url },
     adapters: probeAdapters(probe),
-    rooms: probeRooms(...'brief one all doubt merged killer innocent back ahead'.split(' ')),
+    rooms: probeRooms(...'brief one all doubt merged killer innocent outage photo back ahead'.split(' ')),
     permissions: { 'probe:boss': 'admin' },
   };
   bridge = await startBridge(config, { env: clock.env });
@@ -63,6 +63,25 @@ test.each([
   await hurry(chat, 3, () => probe.texts(chat).includes('B'));
   expect(probe.texts(chat)).toEqual(['A', 'B']);
   expect(await deadOf(chat)).toMatchObject([{ cause: `${failure.message}, for this message alone` }]);
+});
+
+test('the time of an ordinary outage does not count against a message', async () => {
+  probe.faults.set('outage-b', () => ({ outcome: 'retry', message: 'no connection' }));
+  await burst('outage-a', ['first', 'second']);
+  await until(() => attempts('outage-b').length > 1);
+  await redis.client.hset(stateKey('outage-b'), 'failedMs', 3_600_000);
+  const answers = Array(2).fill({ outcome: 'unknown', message: 'HTTP 502' });
+  probe.faults.set('outage-b', () => answers.shift());
+  await probe.heard('outage-b', 'second');
+  expect(probe.texts('outage-b')).toEqual(['first', 'second']);
+});
+
+test('when such a message has a file, its text still arrives', async () => {
+  probe.faults.set('photo-b', ({ files }) => files[0] && UNLISTED);
+  await probe.say(bridge, 'photo-a', 'caption', { files: [{ ref: 'odd', name: 'odd.png', kind: 'photo' }] });
+  await burst('photo-a', ['next']);
+  await hurry('photo-b', 3, () => probe.texts('photo-b').length === 2);
+  expect(probe.texts('photo-b')).toEqual(['next', 'caption\n📎 odd.png (3 B)']);
 });
 
 test('one such message in a merged post takes no other with it', async () => {
@@ -145,7 +164,7 @@ test('a clock that is put back an hour parks nothing, not even behind the lease 
 test('a clock that jumps weeks ahead in an outage gives nothing up', async () => {
   probe.faults.set('ahead-b', () => ({ outcome: 'retry', message: 'down' }));
   await burst('ahead-a', ['A', 'B']);
-  await until(async () => (await stateOf('ahead-b')).failingSince);
+  await until(async () => (await stateOf('ahead-b')).failedMs);
   clock.set(20 * 86_400);
   await until(() => redisTime().then((now) => now > Date.now() + 1e9));
   const before = attempts('ahead-b').length;

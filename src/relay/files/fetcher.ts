@@ -9,9 +9,11 @@ import type { FileRecord, Files } from './files.js';
 import type { Turn } from '../../lanes/turn.js';
 
 const DOWNLOAD_MS = 300_000;
-/** After both of these, the chats that wait for a file go on without it. */
+/** A file that has failed for this long is given up. */
 const PATIENCE_MS = 300_000;
-const MIN_ATTEMPTS = 5;
+const MAX_ATTEMPTS = 25;
+/** Then a message goes on without its file, whatever holds that up. */
+const MAX_WAIT_MS = 360_000;
 
 type Fetch = FileRef & { ref: string };
 
@@ -36,7 +38,7 @@ export async function fetchFile(
     settle(stored);
   } catch (error) {
     const refused = isFailure(error) && error.outcome === 'refused';
-    const hopeless = Date.now() - turn.queuedAt > PATIENCE_MS && Number(turn.state.attempts) >= MIN_ATTEMPTS;
+    const hopeless = Number(turn.state.failedMs) > PATIENCE_MS || Number(turn.state.attempts) >= MAX_ATTEMPTS;
     if (error instanceof StoreError || !(refused || hopeless)) throw error;
     settle({ problem: refused ? error.message : 'it could not be fetched' });
   }
@@ -47,12 +49,13 @@ export async function awaitFile(
   { store, files }: { store: Store; files: Files },
   from: string,
   file: FileRef,
-  queuedAt: number,
+  waitedMs: number,
 ): Promise<FileRecord> {
   // Asked first, so that a fetch which ends in between is not taken for one that was lost.
   const fetching = await store.query('pending', (redis, key) => redis.zscore(key, `fetch:${from}`));
   const record = await files.find(file.id);
   if (record) return record;
   if (fetching === null) return { problem: 'it has expired' };
-  throw new NotReady('fetching a file', Math.min(5000, 20 + (Date.now() - queuedAt) / 4));
+  if (waitedMs > MAX_WAIT_MS) return { problem: 'it could not be fetched in time' };
+  throw new NotReady('fetching a file', Math.min(5000, 20 + waitedMs / 4));
 }

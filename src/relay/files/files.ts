@@ -79,22 +79,23 @@ export class Files {
   }
 
   /** Serves a message's whole text, for a chat that gets only its start. Resolves to the address, if there can be one. */
-  async publishText(message: string, text: string): Promise<string | undefined> {
+  async publishText(name: string, text: string): Promise<string | undefined> {
     if (!this.config.publicUrl) return undefined;
     const { record, ...file } = await this.keep({ ...TEXT_FILE, ref: '', content: Buffer.from(text) });
     if (!record || 'problem' in record) return undefined;
-    const id = this.idOf(`text ${message}`);
+    const id = this.idOf(`text ${name}`);
     const tx = this.store.begin().evenWhenFull();
-    this.withdrawText(tx, message);
+    this.withdrawText(tx, name);
     this.record(tx, { ...file, id }, record);
     await tx.commit();
     return this.urlOf({ ...file, id });
   }
 
-  withdrawText(tx: Transaction, message: string): void {
+  withdrawText(tx: Transaction, name: string): Transaction {
     for (const key of [this.key, ...this.store.sealer.formerFileKeys]) {
-      tx.call('DEL', `file:${this.idOf(`text ${message}`, key)}`);
+      tx.call('DEL', `file:${this.idOf(`text ${name}`, key)}`);
     }
+    return tx;
   }
 
   checkSize(bytes: number): void {

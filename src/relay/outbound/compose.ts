@@ -5,7 +5,7 @@ import { label, mentionOf, type Author, type Post, type Upload } from '../../con
 import { concat, lines, link, prefixed, styled, type RichText } from '../../text/rich-text.js';
 import type { Delivery, FileRef, TextDelivery } from '../delivery.js';
 import { awaitFile } from '../files/fetcher.js';
-import { REMOVED } from '../files/files.js';
+import { REMOVED, type FileRecord } from '../files/files.js';
 import type { Copies } from '../links.js';
 import type { Courier } from './courier.js';
 import type { Whole } from './step-down.js';
@@ -26,7 +26,7 @@ export async function compose(courier: Courier, delivery: TextDelivery, copies?:
   const { answers, action, noPreview } = delivery;
   const { uploads, notes } = await sortFiles(courier, delivery, copies?.uploaded);
   const author = await withAvatar(courier, delivery);
-  const reply = await findReply(courier, delivery);
+  const reply = delivery.replyTo && (await courier.fact('reply', () => findReply(courier, delivery)));
   const { thread, matches } = await threadFor(courier, delivery, reply?.thread, copies?.parts[0]?.copy);
   const mentions = capabilities.mentions && delivery.kind === 'message' ? delivery.mentions : undefined;
   const user = mentions?.find((user) => user === reply?.user);
@@ -77,16 +77,17 @@ async function withAvatar({ deps, turn }: Courier, { author: given }: TextDelive
   if (!given?.avatar) return given;
   const { avatar, ...author } = given;
   const record = await deps.files.find(avatar);
-  if (!record && Math.abs(Date.now() - turn.queuedAt) < AVATAR_MS) throw new NotReady('fetching a picture', 50);
+  if (!record && Number(turn.state.waitedMs ?? 0) < AVATAR_MS) throw new NotReady('fetching a picture', 50);
   return record && 'hash' in record ? author : { ...author, avatarUrl: undefined };
 }
 
 /** Each file is either uploaded, or named in a line of the text. `uploaded` has the sizes of those in the chat. */
 async function sortFiles(
-  { deps, adapter, turn }: Courier,
+  courier: Courier,
   delivery: TextDelivery,
   uploaded: Record<string, number> = {},
 ): Promise<{ uploads: Whole['files']; notes: RichText[] }> {
+  const { deps, adapter, turn } = courier;
   const { files } = deps;
   const maxBytes = adapter.capabilities.files?.maxBytes ?? -1;
   const uploads: Whole['files'] = [];
@@ -98,7 +99,9 @@ async function sortFiles(
       uploads.push({ ...file, size, open: () => Readable.from([]) });
       continue;
     }
-    const stored = maxBytes >= 0 || url ? await awaitFile(deps, delivery.from ?? '', file, turn.queuedAt) : undefined;
+    const find = (): Promise<FileRecord> =>
+      awaitFile(deps, delivery.from ?? '', file, Number(turn.state.waitedMs ?? 0));
+    const stored = maxBytes >= 0 || url ? await courier.fact(`file ${file.id}`, find) : undefined;
     if (!stored || 'problem' in stored) {
       if (stored?.problem !== REMOVED) notes.push(noteOn(file, stored?.problem));
       continue;

@@ -12,6 +12,7 @@ import type { Delivery, TextDelivery } from '../delivery.js';
 import { Failure, isFailure, type Extra } from '../../contract/failure.js';
 import type { Copies, Links } from '../links.js';
 import { signed, type Post } from '../../contract/post.js';
+import { mayBeItsOwnFault } from '../../lanes/retry-policy.js';
 import type { Turn } from '../../lanes/turn.js';
 
 const CALL_MS = 60_000;
@@ -44,6 +45,8 @@ interface Progress {
   results: unknown[];
   /** How many entries are being merged. */
   batch?: number;
+  /** What the calls so far were based on. */
+  facts?: Record<string, unknown>;
 }
 
 /** Posts that Redis may not have heard of. While this process lives, a Redis outage then repeats none of them. */
@@ -88,12 +91,24 @@ export class Courier {
   async startBatch(size: number): Promise<void> {
     this.progress.batch = size;
     this.progress.results = [];
+    this.progress.facts = undefined;
     await this.turn.save(this.progress);
   }
 
   /** What the chat has of a message that may be a dead letter which is being tried again. */
   async earlierCopies({ message }: TextDelivery): Promise<Copies | undefined> {
-    return this.turn.state.revived ? this.deps.links.copies(message, this.chat) : undefined;
+    const { links } = this.deps;
+    if (!this.turn.state.revived) return undefined;
+    // The delete may be a dead letter too.
+    const withdrawn = await this.fact(`withdrawn ${message}`, async () => (await links.origin(message))?.deleted);
+    return withdrawn ? { parts: [] } : links.copies(message, this.chat);
+  }
+
+  /** Reads something that decides which calls are made. Once one has been, later attempts get the same answer. */
+  async fact<T>(name: string, read: () => Promise<T>): Promise<T> {
+    const facts = (this.progress.facts ??= {});
+    if (!(name in facts)) facts[name] = await read();
+    return facts[name] as T;
   }
 
   fits(post: Post): boolean {
@@ -104,13 +119,23 @@ export class Courier {
 
   /** `part` keeps a post's key the same when a dead letter is retried without the parts that had arrived. */
   async send(post: Post, part?: number): Promise<Copy | Refusal> {
+    const blameFiles = (error: unknown): never => {
+      // A trial has shown that this message is to blame, and its text deserves a try without its files.
+      if (!this.turn.state.blamed || post.files.length === 0 || !mayBeItsOwnFault(error)) throw error;
+      throw new Failure('refused', 'its files were not taken', { extra: 'files' });
+    };
     const sendOnce = async (attempt: Attempt): Promise<Copy> => {
       const copy = recentlySent.get(attempt.key) ?? inThread(await this.adapter.send(post, attempt), post);
       recentlySent.set(attempt.key, copy);
+      this.turn.reached = true;
       if (!this.turn.lease.held) await this.reportStray(post, copy, attempt.signal);
       return copy;
     };
-    const copy = await this.offer(sendOnce, post.files.length > 0 ? UPLOAD_MS : CALL_MS, part);
+    const copy = await this.offer(
+      (attempt) => sendOnce(attempt).catch(blameFiles),
+      post.files.length > 0 ? UPLOAD_MS : CALL_MS,
+      part,
+    );
     // An answer may be an interaction's, which is not in the chat's history. Nor is a post in a thread.
     if (!isRefusal(copy) && !post.answers && !post.thread) this.turn.note({ memo: (this.lastId = copy.id) });
     return copy;
@@ -155,8 +180,7 @@ export class Courier {
       key: hash('sha256', `${turn.lane} ${name}`, 'base64url').slice(0, 22),
       uncertain: 'uncertain' in turn.state,
       queuedAt: turn.queuedAt,
-      // A message that overtook this one, or was overtaken, may stand on either side of the last post.
-      lastId: turn.state.blamed || turn.state.doubted ? undefined : this.lastId,
+      lastId: this.lastId,
     };
     const late = (): Failure =>
       new Failure('unknown', `${this.adapter.network} did not answer in ${timeoutMs / 1000} s`);

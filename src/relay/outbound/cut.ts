@@ -54,8 +54,13 @@ function* eachLine(rich: RichText): Generator<RichText> {
   }
 }
 
-async function pointerToAll({ deps }: Courier, { message, text }: Whole): Promise<RichText> {
-  const url = await deps.files.publishText(message, unstyled(text).text);
+/** What the whole of a long text is published under, for one chat. */
+export function textName(chat: string, message: string): string {
+  return `${chat} ${message}`;
+}
+
+async function pointerToAll({ deps, chat }: Courier, { message, text }: Whole): Promise<RichText> {
+  const url = await deps.files.publishText(textName(chat, message), unstyled(text).text);
   return url ? concat('… all of it: ', link(url, url)) : plain('… (the rest is too long to relay)');
 }
 

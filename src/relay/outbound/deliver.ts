@@ -9,6 +9,7 @@ import { checkReader } from '../readers.js';
 import type { Activity } from '../traffic.js';
 import { compose, postOf } from './compose.js';
 import { Courier, type CourierDeps } from './courier.js';
+import { textName } from './cut.js';
 import { rewriteMerged, sendMerged } from './merge.js';
 import { sendWhole, showWhole } from './posting.js';
 import { deliverReaction } from './reactions.js';
@@ -53,6 +54,7 @@ async function dispatch(courier: Courier, job: Delivery): Promise<void> {
 
 async function post(courier: Courier, job: TextDelivery): Promise<void> {
   const earlier = await courier.earlierCopies(job);
+  if (earlier?.revised) return show(courier, { ...job, ...earlier.revised });
   // Otherwise an edit or a delete has settled it while it was a dead letter.
   if (!earlier || earlier.incomplete) await show(courier, job, earlier);
 }
@@ -83,23 +85,32 @@ function link({ adapter, chat, deps }: Courier, tx: Transaction, job: TextDelive
 }
 
 async function edit(courier: Courier, job: TextDelivery): Promise<void> {
-  const copies = await courier.deps.links.copies(job.message, courier.chat);
-  // The edit may have mended what the network refused.
-  if (!copies?.parts[0]) return copies?.incomplete ? show(courier, job) : undefined;
+  const { deps, chat, turn } = courier;
+  const copies = await deps.links.copies(job.message, chat);
+  if (!copies?.parts[0]) {
+    // The edit may have mended what the network refused.
+    if (copies?.incomplete) return show(courier, job);
+    if (copies && !copies.revised) return;
+    return deps.links.setCopies(turn.tx, job.message, chat, {
+      parts: [],
+      revised: { text: job.text, files: job.files },
+    });
+  }
+  if (copies.parts.length > 1) await deps.files.withdrawText(turn.begin(), textName(chat, job.message)).commit();
   if (copies.merged) return editMerged(courier, job, copies.parts[0]);
   if (courier.adapter.delete && (await uploadsDiffer(courier, job, copies))) return replace(courier, job, copies);
   if (courier.adapter.edit) return show(courier, job, copies);
 
   const files = job.files?.filter(({ id }) => !copies.files?.includes(id));
   await showWhole(courier, await compose(courier, { ...asCorrection(job), files }), { parts: [] });
-  link(courier, courier.turn.tx, job, copies);
+  link(courier, turn.tx, job, copies);
 }
 
 async function editMerged(courier: Courier, job: TextDelivery, { copy }: Copies['parts'][0]): Promise<void> {
   if (!job.files?.length && (await rewriteMerged(courier, copy, job))) return;
   // It has outgrown the merged post, and moves to one of its own.
-  await show(courier, asCorrection(job));
   await rewriteMerged(courier, copy, { ...job, kind: 'delete' });
+  await show(courier, asCorrection(job));
 }
 
 function asCorrection(job: TextDelivery): TextDelivery {
@@ -124,7 +135,7 @@ async function replace(courier: Courier, job: TextDelivery, { parts }: Copies): 
 
 async function remove(courier: Courier, job: DeleteDelivery): Promise<void> {
   const { adapter, deps, chat, turn } = courier;
-  deps.files.withdrawText(turn.tx, job.message);
+  deps.files.withdrawText(turn.tx, textName(chat, job.message));
   if (job.moderated && chat === (await deps.links.origin(job.message))?.chat) return removeOriginal(courier, job);
   const copies = await deps.links.copies(job.message, chat);
   deps.links.setCopies(turn.tx, job.message, chat, { parts: [] });

@@ -6,6 +6,8 @@ import type { Adapters } from '../host/adapters.js';
 
 /** How far down a lane a trial looks for its overtaker. */
 const LOOK_AHEAD = 500;
+/** They take turns, since the next message may be a bad one too. */
+const CANDIDATES = 3;
 
 /** What the lanes need to know about chats. */
 export function chatLaneRules(adapters: Adapters): LaneRules<Delivery> {
@@ -16,16 +18,17 @@ export function chatLaneRules(adapters: Adapters): LaneRules<Delivery> {
     },
 
     async overtaker(turn, error) {
-      // An inbox cannot read what it is sent, so its outage is never about one message.
-      if (turn.subject.startsWith('salty:') && isFailure(error) && error.outcome === 'unknown') return undefined;
+      const trials = Number(turn.state.trials ?? 0);
+      // An inbox cannot read what it is sent, so its outage is never about one message. And each trial spends keys.
+      const outage = isFailure(error) && error.outcome === 'unknown';
+      if (turn.subject.startsWith('salty:') && (outage || trials >= CANDIDATES)) return undefined;
       let inHand = turn.progress<{ batch?: number }>()?.batch ?? 1;
       const candidates: string[] = [];
       for await (const { id, job } of turn.peek(LOOK_AHEAD)) {
-        // An edit or a delete may be about what is stuck, and would pass without a call.
-        if (inHand-- <= 0 && job.kind === 'message') candidates.push(id);
-        if (candidates.length > Number(turn.state.trials ?? 0)) return id;
+        // An edit or a delete may be about what is stuck.
+        if (inHand-- <= 0 && job.kind === 'message' && candidates.push(id) === CANDIDATES) break;
       }
-      return undefined;
+      return candidates[trials % candidates.length];
     },
   };
 }

@@ -18,7 +18,9 @@ beforeAll(async () => {
     publicUrl: 'https://bridge.test',
     adapters: { ...probeAdapters(probe, { textLimit: 300 }), irc: { ...probe.config, basic: true, maxLines: 3 } },
     rooms: {
-      ...probeRooms(...'document link kinds react reply bot styles nothing long files bulk flood'.split(' ')),
+      ...probeRooms(
+        ...'document link kinds react reply bot styles nothing long files midway skipped bulk flood'.split(' '),
+      ),
       paste: { members: ['probe:paste-a', 'irc:paste'] },
     },
   });
@@ -122,6 +124,38 @@ test('a file that an edit removes or replaces is gone from the copies and from /
   expect(probe.calls('files-b', 'delete').at(-1).id).toBe(second.id);
 });
 
+test('a file that is removed while a message is half sent goes, and the rest of the message arrives', async () => {
+  let held = true;
+  const limited = { outcome: 'wait', message: '429', retryAfterMs: 20 };
+  probe.faults.set('midway-b', () => held && probe.calls('midway-b')[0] && limited);
+  const event = await probe.say(bridge, 'midway-a', 'caption', { files: [...'abcd'].map((name) => file(name)) });
+  await until(() => attempts('midway-b').length > 1);
+  await probe.emit(bridge, editOf(event, { allFiles: true, files: event.files.slice(1) }));
+  held = false;
+  await probe.say(bridge, 'midway-a', 'over');
+  await probe.heard('midway-b', 'over');
+  const deleted = probe.calls('midway-b', 'delete').map(({ id }) => id);
+  const standing = probe.calls('midway-b').filter(({ id }) => !deleted.includes(id));
+  expect(standing.map(({ text, files }) => [text.text, files.map(({ name }) => name).join('')])).toEqual([
+    ['caption', 'bcd'],
+    ['over', ''],
+  ]);
+});
+
+test('a message that the operator skipped is retried as it reads after its edit', async () => {
+  probe.faults.set('skipped-b', () => ({ outcome: 'paused', message: 'kicked', retryAfterMs: 600_000 }));
+  const event = await probe.say(bridge, 'skipped-a', 'my password');
+  await probe.emit(bridge, editOf(event, { text: { text: 'oops', spans: [] } }));
+  await probe.say(bridge, 'skipped-a', 'over');
+  await until(() => attempts('skipped-b').length > 0);
+  probe.faults.delete('skipped-b');
+  await bridge.json('lane', 'skip', 'probe:skipped-b');
+  await probe.heard('skipped-b', 'over');
+  await bridge.json('dead', 'retry', (await bridge.json('dead', 'list')).at(-1).id);
+  await until(() => probe.texts('skipped-b')[1]);
+  expect(probe.texts('skipped-b')).toEqual(['over', 'oops']);
+});
+
 test('a bulk delete makes one line where nothing can be deleted', async () => {
   const events = numbered(20).map((text) => probe.message('bulk-a', text));
   await probe.emit(bridge, ...events);
@@ -131,7 +165,7 @@ test('a bulk delete makes one line where nothing can be deleted', async () => {
   expect(probe.texts('bulk-c').slice(20)).toEqual(['(several messages were deleted)', 'clean']);
 });
 
-test('where a post is one line, a long paste becomes a few and a link, which a delete withdraws', async () => {
+test('where a post is one line, a long paste becomes a few and a link, which a delete or an edit withdraws', async () => {
   const text = numbered(30).join('\n');
   await probe.say(bridge, 'paste-a', 'one\r\n\ntwo');
   const { chat, id } = await probe.say(bridge, 'paste-a', text);
@@ -141,6 +175,12 @@ test('where a post is one line, a long paste becomes a few and a link, which a d
 
   await probe.emit(bridge, { kind: 'delete', chat, id });
   await until(async () => (await fetchMedia(pointer)).status === 404);
+
+  const event = await probe.say(bridge, 'paste-a', text);
+  const second = await until(() => probe.texts('paste').filter((line) => line.includes('all of it'))[1]);
+  await probe.emit(bridge, editOf(event, { text: { text: 'never mind', spans: [] } }));
+  await probe.heard('paste', 'never mind');
+  expect((await fetchMedia(second)).status).toBe(404);
 });
 
 test('one message makes a bounded number of posts', async () => {
