@@ -15,7 +15,7 @@ export function storeGauges(status: Status | undefined, laneLength: number): Fam
   ];
   if (!status) return redis;
   const peers = grouped(status.peers, ({ state, protocol = 'unknown' }) => ({
-    state: state.replaceAll(' ', '_'),
+    state: state.replace(/\W+/g, '_'),
     protocol,
   })).map(({ labels, items }) => ({ labels, value: items.length }));
   return [

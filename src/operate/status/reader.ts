@@ -16,13 +16,15 @@ import { listLanes } from '../lanes.js';
 import { isUp, LANE_STATES, laneState, sum, type ReadStatus, type RoomStatus } from './status.js';
 
 const LATEST_DEAD = 10;
-const PEER_ORDER: PeerReport['state'][] = [
-  'key changed',
-  'waiting to accept',
-  'waiting to write',
-  'ready',
-  'no session',
-];
+const PEER_RANKS: Record<PeerReport['state'], number> = {
+  'key changed': 0,
+  broken: 1,
+  'waiting for /chat': 2,
+  'waiting to accept': 3,
+  'waiting to write': 4,
+  ready: 5,
+  'no session': 6,
+};
 /** A list is reused for this many times as long as it took to read. */
 const REUSE_FACTOR = 10;
 const MAX_REUSE_MS = 60_000;
@@ -31,7 +33,7 @@ const MAX_REUSE_MS = 60_000;
 export function statusReader(store: Store, directory: Directory): ReadStatus {
   const dead = new DeadLetters(store);
   const readLanes = rationed(async () => ranked(await listLanes(store), (it) => LANE_STATES.indexOf(laneState(it))));
-  const readPeers = rationed(async () => ranked(await reportPeers(store), (it) => PEER_ORDER.indexOf(it.state)));
+  const readPeers = rationed(async () => ranked(await reportPeers(store), (it) => PEER_RANKS[it.state]));
   const readTitles = rationed(() => {
     const chats = directory.rooms.shared.flatMap(({ members }) => members.map(({ chat }) => bareChat(chat)));
     return readNames(store, new Set(chats));

@@ -2,6 +2,7 @@ import type { DeadLetter } from '../../lanes/dead-letters.js';
 import type { AdapterHealth } from '../../relay/host/health.js';
 import type { LaneReport } from '../../lanes/reports.js';
 import type { TrafficMinute } from '../../relay/traffic.js';
+import type { PeerReport } from '../../salty/sessions/peer-reports.js';
 import type { Titled } from '../lanes.js';
 
 export interface RoomStatus {
@@ -11,15 +12,6 @@ export interface RoomStatus {
   members: { chat: string; title?: string; direction: string; inFile: boolean }[];
   /** The entries in its members' lanes. */
   waiting: number;
-}
-
-export interface PeerStatus {
-  address: string;
-  ours?: string;
-  protocol?: string;
-  dialect?: string;
-  state: string;
-  changedKey?: string;
 }
 
 /** What the page, the metrics and `saltbridge status` show. Each list has the most troubled first. */
@@ -42,7 +34,7 @@ export interface Status {
   /** Only counted, since they are private. */
   portals: number;
   lanes: Titled<LaneReport>[];
-  peers: PeerStatus[];
+  peers: PeerReport[];
   dead: { count: number; latest: Titled<DeadLetter>[] };
   traffic: TrafficMinute[];
 }

@@ -16,7 +16,9 @@ export function summarise(status: Status): Summary {
   const down = daemons > 0 ? adapters.filter((adapter) => !isUp(adapter)) : [];
   const inState = (state: string): number => lanes.filter((lane) => laneState(lane) === state).length;
   const [paused, unexplained, retrying] = [inState('paused'), inState('unexplained'), inState('retrying')];
-  const changed = new Set(peers.filter(({ state }) => state === 'key changed').map(({ address }) => address)).size;
+  const peersIn = (wanted: string): number =>
+    new Set(peers.filter(({ state }) => state === wanted).map(({ address }) => address)).size;
+  const [changed, broken] = [peersIn('key changed'), peersIn('broken')];
   const troubles = [
     storeProblem && `${storeProblem}. No new message is accepted.`,
     diskProblem,
@@ -29,6 +31,8 @@ export function summarise(status: Status): Summary {
       `${counted(unexplained, 'lane is', 'lanes are')} held by a refusal that may be about the chat or about one message.`,
     retrying > 0 && `${counted(retrying, 'lane is', 'lanes are')} retrying.`,
     changed > 0 && `${counted(changed, 'peer has', 'peers have')} a new key. See \`saltbridge peer list\`.`,
+    broken > 0 &&
+      `${counted(broken, 'peer has', 'peers have')} a broken session, and must accept a new one. See \`saltbridge peer list\`.`,
     dead.count > 0 && `${counted(dead.count, 'message')} could not be delivered. See \`saltbridge dead list\`.`,
   ].filter((trouble) => typeof trouble === 'string');
 

@@ -113,7 +113,7 @@ function roomOffers({ name, members }: RoomStatus): Offer[] {
 }
 
 function peerTable({ peers }: Status): Table {
-  const tones: Record<string, Tone> = { ready: 'good', 'key changed': 'bad' };
+  const tones: Record<string, Tone> = { ready: 'good', 'key changed': 'bad', broken: 'bad' };
   const columns = ['Peer', 'State', 'Protocol', 'Dialect', 'With', 'New key'];
   return table('Peers', columns, peers, 'There are no peers yet.', (peer) => {
     const { address, state, protocol = '', dialect = '', ours = '', changedKey = '' } = peer;
