@@ -7,7 +7,7 @@ import { formatKeyFile } from '../protocol/key-file.js';
 import { formatKey, type Identity } from '../protocol/keys.js';
 import { formatMultikey } from '../protocol/ssb.js';
 import { loadIdentity, readKeyFile, replaceIdentity, storedIdentity } from '../salty/identity.js';
-import { JSON_OPTION, report, table, withStorage } from './support.js';
+import { JSON_OPTION, report, table, withBridge, withStorage } from './support.js';
 
 export function define(command: Command): void {
   command
@@ -15,7 +15,7 @@ export function define(command: Command): void {
     .description("print the bridge's address and public key")
     .option(...JSON_OPTION)
     .action((_, self: Command) =>
-      withStorage(self, async ({ store }, config) => show(self, config.address, await loadIdentity(store, config))),
+      withBridge(self, async ({ store }, config) => show(self, config.address, await loadIdentity(store, config))),
     );
   command
     .command('import')
@@ -29,7 +29,7 @@ export function define(command: Command): void {
     .description('write the secret key as a Salty key file')
     .argument('[file]', 'a new file (default: standard output)')
     .action((file: string | undefined, _, self: Command) =>
-      withStorage(self, async ({ store }, config) => {
+      withBridge(self, async ({ store }, config) => {
         const text = formatKeyFile({ identity: await loadIdentity(store, config), address: config.address });
         if (file) await writeFile(file, text, { mode: 0o600, flag: 'wx' });
         else process.stdout.write(text);

@@ -3,6 +3,7 @@ import { createReadStream, statSync } from 'node:fs';
 import { basename } from 'node:path';
 import type { Command } from 'commander';
 import type { Config } from '../config/config.js';
+import { READ_CAUSES } from '../config/environment.js';
 import { splitChat } from '../config/names.js';
 import { suggestion } from '../config/nearest.js';
 import { UserError } from '../config/user-error.js';
@@ -18,12 +19,6 @@ import { JSON_OPTION, report, withBridge } from './support.js';
 
 const MAX_BYTES = 65_536;
 const MAX_FILES = 10;
-
-const CAUSES: Record<string, string> = {
-  ENOENT: 'there is no such file',
-  EACCES: 'permission denied',
-  EISDIR: 'it is a folder',
-};
 
 interface Options {
   title?: string;
@@ -89,12 +84,6 @@ async function compose(words: string[], { title = '', markdown, file }: Options)
 
 async function attach(paths: string[], tx: Transaction, store: Store, config: Config): Promise<FileRef[]> {
   if (paths.length > MAX_FILES) throw new UserError(`A notice has at most ${MAX_FILES} files. Nothing was sent.`);
-  const owner = statSync(config.dataDir, { throwIfNoEntry: false })?.uid;
-  if (process.getuid?.() === 0 && owner) {
-    throw new UserError(
-      `The daemon could not read a file that root stores. Run this as the owner of ${config.dataDir}.`,
-    );
-  }
   const { attachmentOf } = await import('../contract/attachment.js');
   const files = new (await import('../relay/files/files.js')).Files(store, config);
   // It learns here how much of the quota is in use.
@@ -105,15 +94,30 @@ async function attach(paths: string[], tx: Transaction, store: Store, config: Co
     const { maxMegabytes } = config.files;
     const content = await readUpTo(createReadStream(path), maxMegabytes * 2 ** 20).catch(
       ({ code }: { code: string }) => {
-        throw refusal(CAUSES[code] ?? code);
+        throw refusal(READ_CAUSES[code] ?? code);
       },
     );
     if (!content) throw refusal(`it is larger than ${maxMegabytes} MB (\`files.maxMegabytes\`)`);
-    const kept = await files.keep(attachmentOf(basename(path), content));
+    const kept = await asOwnerOf(config.dataDir, () => files.keep(attachmentOf(basename(path), content)));
     if (kept.record && 'problem' in kept.record) throw refusal(kept.record.problem);
     refs.push(files.take(tx, 'send', kept));
   }
   return refs;
+}
+
+/** Root may read a log that the daemon may not, but the daemon could not read a file that root stores. */
+async function asOwnerOf<T>(folder: string, work: () => Promise<T>): Promise<T> {
+  const { uid = 0, gid = 0 } = statSync(folder, { throwIfNoEntry: false }) ?? {};
+  if (process.geteuid?.() !== 0 || uid === 0) return work();
+  const ownGroup = process.getegid!();
+  process.setegid!(gid);
+  process.seteuid!(uid);
+  try {
+    return await work();
+  } finally {
+    process.seteuid!(0);
+    process.setegid!(ownGroup);
+  }
 }
 
 /** Undefined, without reading on, when there is more. */

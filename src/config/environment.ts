@@ -8,7 +8,8 @@ import { UserError } from './user-error.js';
 
 const { parse } = requirePackage('dotenv') as typeof Dotenv;
 
-const CAUSES: Record<string, string> = {
+/** Why a file cannot be read, by the system's code. */
+export const READ_CAUSES: Record<string, string> = {
   ENOENT: 'there is no such file',
   EACCES: 'permission denied',
   EISDIR: 'it is a folder',
@@ -47,7 +48,7 @@ export function readTextFile(path: string, namedBy?: string): string {
   } catch (error) {
     const { code = '', message } = error as NodeJS.ErrnoException;
     // The system's message has the path in it.
-    const cause = error instanceof ProtocolError ? message : (CAUSES[code] ?? code);
+    const cause = error instanceof ProtocolError ? message : (READ_CAUSES[code] ?? code);
     throw new UserError(`Cannot read ${namedBy ? `the file in ${namedBy}` : path}: ${cause}`);
   }
 }

@@ -153,8 +153,16 @@ test('with --matrix it asks for an account until one works, and doctor then find
     ['Matrix homeserver', `${matrix.url}\r`],
     ['Matrix access token', `${secret}\r`],
   ];
-  const others = [['Address [', '\r'], ['Discord bot token', '\r'], ['Telegram bot token', '\r']];
-  const { code, screen } = await initOnTerminal(bridge, [...others, ...account('hunter2'), ...account(token)], ['--matrix']);
+  const others = [
+    ['Address [', '\r'],
+    ['Discord bot token', '\r'],
+    ['Telegram bot token', '\r'],
+  ];
+  const { code, screen } = await initOnTerminal(
+    bridge,
+    [...others, ...account('hunter2'), ...account(token)],
+    ['--matrix'],
+  );
   expect([code, screen]).toEqual([0, expect.stringContaining('The Matrix account did not work')]);
   expect(screen + read('saltbridge.yaml')).not.toContain(token);
   expect(await bridge.cli(['doctor'])).toMatchObject({ code: 0, stdout: expect.stringContaining(`belongs to ${id}`) });

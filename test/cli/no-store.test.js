@@ -10,10 +10,12 @@ async function unstarted(config, env) {
   return bridge;
 }
 
-test.each([[['status']], [['admin', 'code']]])('%j in the wrong folder says so, and creates nothing', async (args) => {
+const IN_WRONG_FOLDER = ['status', 'admin code', 'identity show', 'identity export', 'peer list', 'user list'];
+
+test.each(IN_WRONG_FOLDER)('%s in the wrong folder says so, and creates nothing', async (command) => {
   const bridge = await unstarted();
   rmSync(join(bridge.dir, 'saltbridge.yaml'));
-  const { code, stdout, stderr } = await bridge.cli(args);
+  const { code, stdout, stderr } = await bridge.cli(command.split(' '));
   expect([code, stdout, readdirSync(bridge.dir)]).toEqual([1, '', []]);
   expect(stderr).toMatch(/^No bridge is set up in .*no saltbridge\.yaml.*--config FILE/);
 });

@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { startBridge } from '../support/bridge.js';
@@ -65,4 +65,16 @@ test('files arrive with their names and kinds, and nothing of a refused notice d
 test('a hook counts as a listener only if it has a url', async () => {
   expect((await bridge.cli(['send', 'quiet', 'hi'])).stdout).toContain('nobody gets this');
   expect((await bridge.json('send', 'mixed', 'hi')).chats).toBe(1);
+});
+
+test("a file that only the sender may read is stored as the data folder's owner, also by root", async () => {
+  const [data, files] = [join(bridge.dir, 'data'), join(bridge.dir, 'data', 'files')];
+  rmSync(files, { recursive: true, force: true });
+  writeFileSync(join(bridge.dir, 'private.log'), 'for root', { mode: 0o600 });
+  chmodSync(bridge.dir, 0o755);
+  if (process.getuid() === 0) chownSync(data, 65_534, 65_534);
+  expect(await bridge.cli(['send', 'ops', 'From cron', '--file', 'private.log'])).toMatchObject({ code: 0 });
+  expect((await probe.heard('ops', 'From cron')).files).toMatchObject([{ content: 'for root' }]);
+  const { uid } = statSync(data);
+  expect(['.', ...readdirSync(files)].map((name) => statSync(join(files, name)).uid)).toEqual([uid, uid]);
 });

@@ -128,3 +128,8 @@ test.each([
 ])('the error for %j does not repeat the value', (yaml) => {
   expect(() => load(yaml)).toThrow(/^(?![^]*hunter2)/);
 });
+
+test("a hook's template keeps a dollar sign before a tag, and still takes variables", () => {
+  const yaml = 'adapters: { webhook: { hooks: { shop: { template: "${{ total }} or ${{net}} at ${SHOP}" } } } }';
+  expect(load(yaml, { SHOP: 'Acme' }).adapters.webhook.hooks.shop.template).toBe('${{ total }} or ${{net}} at Acme');
+});
