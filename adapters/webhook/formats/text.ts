@@ -8,6 +8,7 @@ const TITLE_KEYS = ['title', 'subject'];
 const TEXT_KEYS = ['summary', 'text', 'message', 'msg', 'body', 'content', 'description', 'details', 'detail', 'error'];
 /** Fields that are meant for the receiving program, or for nobody's eyes. */
 const HIDDEN_KEYS = /^(?:version|channel|topic|format|icon\w*|auth|authorization)$|token|secret|passw|key$/i;
+const MAX_DEPTH = 8;
 
 type Field = [key: string, value: unknown];
 
@@ -50,23 +51,34 @@ function fromFields(fields: Field[]): RichText {
   const [title = '', ...subtitles] = valuesOf(fields, TITLE_KEYS);
   const texts = valuesOf(fields, TEXT_KEYS);
   // A sender that uses `text` knows this format. In any other's body, the point may be in any field.
-  const others = valuesOf(fields, ['text']).length > 0 ? [] : otherFields(fields, texts.length === 0);
+  const others = valuesOf(fields, ['text']).length > 0 ? [] : otherFields(fields, new Set(texts));
   const rest = [...subtitles, ...texts, ...others];
   checkLength(rest.reduce((length, line) => length + line.length, 0));
   return lines(styled('bold', title.trim()), join(rest, '\n'));
 }
 
 function valuesOf(fields: Field[], keys: string[]): string[] {
-  const found = keys.flatMap((wanted) => fields.filter(([key]) => key.toLowerCase() === wanted));
+  const found = keys.flatMap((wanted) => fields.filter((field) => isOneOf(field, [wanted])));
   return [...new Set(found.map(([, value]) => textOf(value, '\n').trimEnd()))].filter(Boolean);
 }
 
-function otherFields(fields: Field[], withNested: boolean): string[] {
-  return fields.flatMap(([key, value]) => {
-    const isShownAbove = TITLE_KEYS.includes(key.toLowerCase()) || TEXT_KEYS.includes(key.toLowerCase());
+/** `error: false` and `error: 0` would say nothing without their name. */
+function isOneOf([key, value]: Field, keys: string[]): boolean {
+  const name = key.toLowerCase();
+  return keys.includes(name) && !(name === 'error' && (typeof value === 'boolean' || typeof value === 'number'));
+}
+
+/** As `path: value`. Beside `texts`, a nested field is shown only if it holds another text. */
+function otherFields(fields: Field[], texts: Set<string>, prefix = '', depth = 0): string[] {
+  return fields.flatMap((field) => {
+    const [key, value] = field;
+    const isText = isOneOf(field, TEXT_KEYS) || isOneOf(field, TITLE_KEYS);
     // Apprise gives every notification a type, and `info` says nothing.
-    if (isShownAbove || HIDDEN_KEYS.test(key) || (key === 'type' && value === 'info')) return [];
-    const shown = isObject(value) && !withNested ? '' : textOf(value, ', ').trim();
-    return shown ? [`${key}: ${shown}`] : [];
+    if ((isText && depth === 0) || HIDDEN_KEYS.test(key) || (key === 'type' && value === 'info')) return [];
+    const hasFields = isObject(value) && (!Array.isArray(value) || value.some(isObject));
+    if (hasFields && depth < MAX_DEPTH) return otherFields(Object.entries(value), texts, `${prefix}${key}.`, depth + 1);
+    const shown = textOf(value, ', ').trim();
+    const isWanted = depth === 0 || texts.size === 0 || (isText && !texts.has(shown));
+    return shown && isWanted ? [`${prefix}${key}: ${shown}`] : [];
   });
 }

@@ -12,6 +12,14 @@ test.each([
   [{ title: 'Backup', message: ['one', 'two'] }, 'Backup\none\ntwo'],
   [{ title: 'Backup', text: { code: 7 } }, 'Backup\n{"code":7}'],
   [{ msg: 'down', host: 'db1', api_key: 'k', monitor: { password: 'p' } }, 'down\nhost: db1'],
+  [{ message: 'Done', result: { code: 2, error: 'disk full' } }, 'Done\nresult.error: disk full'],
+  [
+    { msg: 'down', hosts: ['a', 'b'], beats: [{ msg: 'down' }, { msg: 'slow' }] },
+    'down\nhosts: a, b\nbeats.1.msg: slow',
+  ],
+  [{ title: 'Backup', job: { name: 'db', password: 'p' } }, 'Backup\njob.name: db'],
+  [{ text: 'Done', error: false }, 'Done'],
+  [{ message: 'Done', error: 0 }, 'Done\nerror: 0'],
   [{ version: '1.0', title: '', message: 'hi', attachments: [], type: 'info' }, 'hi'],
 ])('%j loses no field that holds its text', async (body, shown) => {
   expect(await post(body)).toMatchObject({ status: 202, shown });
