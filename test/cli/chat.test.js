@@ -73,6 +73,19 @@ describe('with rooms', () => {
     expect(await ids()).toEqual(before);
   });
 
+  test('it encrypts nothing on a session from before Redis restarted, which may have been set back', async () => {
+    const name = 'salty:session-terminal:carol@localhost';
+    const stored = () => scene.withStore((store) => store.get(name));
+    const { sessions, run } = await stored();
+    expect(run).toMatch(/^[0-9a-f]{40}/);
+    // Stands in for the restart.
+    await scene.withStore((store) => store.update(name, (state) => ({ ...state, run: 'an earlier one' })));
+    openChat(bridge, 'carol', '--room', 'ops').type('on a new session');
+    await probe.heard('ops', 'on a new session');
+    const after = (await stored()).sessions;
+    expect([after.length, after[0].session.ratchet.sending]).toEqual([2, sessions[0].session.ratchet.sending]);
+  });
+
   test('it waits out a restart, and offers a new session when the bridge has lost the old one', async () => {
     const dave = openChat(bridge, 'dave', '--room', 'plain');
     dave.type('before');

@@ -10,12 +10,16 @@ import type { Store } from '../../store/store.js';
 import { Dns } from '../discovery/dns.js';
 import { fetchDocument } from '../discovery/documents.js';
 import { Web } from '../discovery/web.js';
+import { Master } from '../rollback/master.js';
 import { userAddress, Users } from '../users/users.js';
 import type { Account } from './account.js';
 import { Network } from './network.js';
 import { stateFrom, type State, type Storage } from './state.js';
 
 const NOT_RUNNING = 'The bridge is not running. Start it with `npm start` or `saltbridge run`, in this folder.';
+
+/** `run` is the run of Redis in which the state was last changed. */
+type Stored = State & { run?: string };
 
 /** The user behind a nick, who is created on first use and put in the room. */
 export async function openHostedUser(store: Store, config: Config, nick: string, wanted?: string): Promise<Account> {
@@ -75,15 +79,19 @@ async function storageIn(store: Store, address: string): Promise<Storage> {
   const next = (await store.get<number>(positionKey)) ?? 1;
   const position = next > 1 ? { anchor: { id: next - 1, hash: '' } } : undefined;
   const load = (stored?: State): State => stateFrom({ position, ...stored });
+  const master = await Master.find(store);
   return {
     read: async () => load(await store.get<State>(stateKey)),
     async change<T>(edit: (state: State) => T): Promise<T> {
       let result!: T;
-      await store.update<State>(stateKey, (stored, tx) => {
+      const { run } = await master.describe();
+      await store.update<Stored>(stateKey, (stored, tx) => {
         const state = load(stored);
+        // Redis may have come back without its last writes, and with message keys that were used already.
+        if ((stored?.run ?? run) !== run) for (const held of state.sessions) held.spent = true;
         result = edit(state);
         if (state.position?.anchor) tx.set(positionKey, state.position.anchor.id + 1);
-        return state;
+        return { ...state, run };
       });
       return result;
     },

@@ -25,6 +25,8 @@ export interface HeldSession extends Contact {
   at?: number;
   /** It is only for receiving. */
   retired?: boolean;
+  /** Its next message keys may have been used. What is encrypted already can still be posted. */
+  spent?: boolean;
   /** It comes from an Offer, which may be old or meant for somebody else, and the peer has not used it yet. */
   unproven?: boolean;
 }
@@ -88,7 +90,7 @@ export function idOf({ session }: HeldSession): string {
 
 export function sendingSession({ sessions }: State, address: string, key: Uint8Array): HeldSession | undefined {
   const held = sessions.findLast((held) => held.address === address && !held.retired && !held.unproven);
-  return held && equalBytes(held.session.peerKey, key) && !isNearlySpent(held.session) ? held : undefined;
+  return held && !held.spent && equalBytes(held.session.peerKey, key) && !isNearlySpent(held.session) ? held : undefined;
 }
 
 export function encryptOn(held: HeldSession, plaintext: string): string {
