@@ -59,13 +59,15 @@ export interface OwnOffer {
   early: Data[];
   /** More came than `early` may hold. */
   overflowed?: boolean;
+  /** When `early` was last given up. */
+  abandonedAt?: number;
   /** It is posted even though there is a session to send on, because that one is in doubt. */
   firm?: boolean;
   /** As it was posted. */
   body?: string;
 }
 
-/** The messages that were sent on unproven sessions. They are numbered from `first` up to `next`. */
+/** The messages that were sent on sessions which the peer may not have. They are numbered from `first` up to `next`. */
 export interface Kept {
   first: number;
   next: number;

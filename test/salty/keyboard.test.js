@@ -10,7 +10,7 @@ import { fromDana, numbered, startScene } from './scene.js';
 
 const NICKS =
   `first reset flood gives-up closed silent forged forged-auto replayed misled lurker crossed outage hash plain
-  chosen configured action`.split(/\s+/);
+  chosen configured action away reread echoed full leaves`.split(/\s+/);
 const HINT = '/chat bridge@localhost';
 let scene, salty, probe, bridge;
 
@@ -42,6 +42,29 @@ async function launchedLate(nick, options) {
   await until(() => salty.requests.some(({ kind, address }) => kind === 'inbox' && address === client.address));
   await client.launch();
   return client;
+}
+
+const kept = ({ address }) =>
+  scene.withStore((store) => store.query(`salty:session-kept:${address}`, (redis, key) => redis.hkeys(key)));
+
+/** Says something that the client's inbox takes, whether or not the client can read it. */
+async function tellUnread(nick, client, text) {
+  const posts = () => salty.requests.filter(({ kind, address }) => kind === 'inbox' && address === client.address);
+  const before = posts().length;
+  await scene.tell(nick, text);
+  await until(() => posts().length > before);
+}
+
+/** The user writes on our Offer, and then starts a session of their own in place of accepting it. */
+async function startedAfresh(nick) {
+  const client = await launchedLate(nick);
+  const abandoned = client.encrypt('into the void');
+  await client.post(abandoned);
+  await client.heard(HINT);
+  await client.offer();
+  await client.say('afresh');
+  await client.heard('did not arrive');
+  return { client, abandoned };
 }
 
 function forge(peer) {
@@ -95,13 +118,21 @@ describe('first contact', () => {
   });
 
   test('a user who starts afresh in place of accepting is told that the earlier lines are lost', async () => {
-    const client = await launchedLate('gives-up');
-    await client.type('into the void');
-    await client.heard(HINT);
-    await client.offer();
-    await client.say('afresh');
-    await client.heard('did not arrive');
+    const { client } = await startedAfresh('gives-up');
     expect(await stateOf(client)).toBe('ready');
+  });
+
+  test('replaying those lines does not bring a hint and a word with each line that the user types', async () => {
+    const { client, abandoned } = await startedAfresh('echoed');
+    for (const text of numbered(3)) {
+      await client.post(abandoned);
+      await client.say(text);
+      await probe.heard('echoed', text);
+    }
+    await scene.tell('echoed', 'last');
+    await client.heard('last');
+    expect(client.texts.filter((text) => text.includes('did not arrive'))).toHaveLength(1);
+    expect(client.texts.filter((text) => text.includes(HINT)).length).toBeLessThanOrEqual(2);
   });
 
   test('a hosted user who asks for new messages only gets the Offer that is waiting, until it is answered', async () => {
@@ -202,10 +233,67 @@ describe('a session whose Data does not decrypt', () => {
   });
 });
 
-describe('a session that the peer has not used', () => {
-  const kept = ({ address }) =>
-    scene.withStore((store) => store.query(`salty:session-kept:${address}`, (redis, key) => redis.hkeys(key)));
+describe('what the room says after a Go terminal was closed', () => {
+  async function closedAfterWriting(nick) {
+    const client = await launchedLate(nick);
+    await client.typeChat();
+    await client.heard('room secret');
+    await client.type('bye');
+    await probe.heard(nick, 'bye');
+    client.exit({ clean: false });
+    return client;
+  }
 
+  test('is sent again in order, from the last line that the user wrote', async () => {
+    const client = await closedAfterWriting('away');
+    await tellUnread('away', client, 'while closed');
+    await client.launch();
+    await tellUnread('away', client, 'while open');
+    await client.type('lost');
+    await client.heard('did not arrive');
+    await client.typeChat();
+    await scene.tell('away', 'new');
+    await client.heard('new');
+    expect(inSession(client)).toEqual(fromDana('room secret', 'while closed', 'while open', 'new'));
+    await client.type('thanks');
+    await until(async () => (await kept(client)).length === 0);
+  });
+
+  test('is sent again when the client goes back to an Offer that it had left unanswered', async () => {
+    const { client } = await startedAfresh('reread');
+    client.exit({ clean: false });
+    await tellUnread('reread', client, 'while closed');
+    await client.launch();
+    await client.typeChat();
+    await client.heard('while closed');
+  });
+
+  test('loses nothing to a failed post when as much is kept as may be', async () => {
+    const client = await closedAfterWriting('full');
+    await tellUnread('full', client, 'oldest');
+    // Stands in for the messages up to the 500th.
+    await scene.withStore((store) =>
+      store.update(`salty:session:${client.address}`, (it) => ({ ...it, kept: { ...it.kept, next: 500 } })),
+    );
+    await client.launch();
+    await client.type('lost');
+    await client.heard('did not arrive');
+    scene.failInbox(client, { status: 503 });
+    await client.typeChat();
+    await client.heard('oldest');
+  });
+
+  test('is not kept for a user who closes the session', async () => {
+    const peer = await connected('leaves', { kind: 'go' });
+    await scene.tell('leaves', 'read');
+    await peer.heard('read');
+    expect(await kept(peer)).toHaveLength(1);
+    await peer.close();
+    await until(async () => (await kept(peer)).length === 0);
+  });
+});
+
+describe('a session that the peer has not used', () => {
   test('costs no message when its Offer was meant for somebody else, across a restart', async () => {
     const peer = await connected('misled');
     await postOfferMeantForAnother(peer);

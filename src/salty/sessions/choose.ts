@@ -4,7 +4,7 @@ import { encrypt } from '../../protocol/ratchet/session.js';
 import { formatWire } from '../../protocol/ratchet/wire.js';
 import type { PeerState } from '../peers/peer-state.js';
 import type { Format, Prepared } from '../records.js';
-import { keep, startResending } from './kept.js';
+import { keep, mayBeDropped, startResending } from './kept.js';
 import { pauseAfterBreak } from './mend.js';
 import { canSendOn, findSession, makeOffer, signcrypt } from './sessions.js';
 
@@ -53,7 +53,7 @@ export function prepare(state: PeerState, key: string, outgoing: Outgoing): Prep
   const line = outgoing.line(state.formatIn(stored.session.dialect));
   const { session, message } = encrypt(stored.session, line);
   stored.session = session;
-  if (stored.unprovenSince && state.isMember) keep(state, { attempt, line, on: stored.id });
+  if (state.isMember && mayBeDropped(stored)) keep(state, { attempt, line, on: stored.id });
   return (conversation.prepared = { ...common, body: formatWire(message), channel: stored.id, gap });
 }
 

@@ -1,7 +1,8 @@
 // A session that the peer has not used proves nothing: their client may have dropped it, or never have asked for it.
-// What is sent on one is kept, and sent again if they turn out to be on another.
+// What is sent on one is kept, and sent again if they turn out to be on another. The Go client can drop even a used
+// session without a word, so there all since the peer's last message is kept, in case the session becomes unproven.
 import type { PeerState } from '../peers/peer-state.js';
-import { DAY_MS, keptKey, resendLane, type Conversation } from '../records.js';
+import { DAY_MS, keptKey, resendLane, type Conversation, type StoredSession } from '../records.js';
 
 const MAX_KEPT = 500;
 const KEEP_MS = 30 * DAY_MS;
@@ -13,6 +14,10 @@ export interface KeptMessage {
   on: string;
 }
 
+export function mayBeDropped({ unprovenSince, session }: StoredSession): boolean {
+  return unprovenSince !== undefined || session.dialect === 'go';
+}
+
 export function keep({ conversation, chat, work }: PeerState, message: KeptMessage): void {
   const kept = (conversation.kept ??= { first: 0, next: 0, allOn: message.on });
   const isRetry = kept.lastAttempt === message.attempt && kept.next > (kept.due ?? kept.first);
@@ -21,7 +26,8 @@ export function keep({ conversation, chat, work }: PeerState, message: KeptMessa
   if (kept.allOn !== message.on) kept.allOn = undefined;
   const key = keptKey(chat);
   work.write((tx) => tx.setField(key, String(number), message).call('PEXPIRE', key, KEEP_MS));
-  if (kept.next - kept.first <= MAX_KEPT) return;
+  // While they are sent again, the oldest is the one in hand, and it goes once it has been posted.
+  if (kept.due || kept.next - kept.first <= MAX_KEPT) return;
   const oldest = kept.first++;
   work.write((tx) => tx.call('HDEL', key, oldest));
 }
@@ -55,12 +61,12 @@ export function passKept(state: PeerState, number: number): boolean {
   if (kept.first < kept.due) return true;
   kept.due = undefined;
   if (kept.first === kept.next) forgetKept(state);
-  else state.release();
+  state.release();
   return false;
 }
 
 function forgetKept(state: PeerState): void {
+  if (state.conversation.kept?.due) state.release();
   state.conversation.kept = undefined;
   state.work.write((tx) => tx.call('DEL', keptKey(state.chat)));
-  state.release();
 }

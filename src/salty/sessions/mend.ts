@@ -38,21 +38,26 @@ export function keepEarly(state: PeerState, offer: OwnOffer, data: Data): void {
   state.release();
 }
 
-/** The Go client has one session, so what it wrote on an Offer that it never acknowledged can no longer be read. */
+/**
+ * The Go client has one session, so what it wrote on an Offer that it never acknowledged can no longer be read.
+ * Anybody can post those lines again, so an Offer is emptied, and can cause a new hint, only once an hour.
+ */
 export function abandonEarly(state: PeerState): void {
-  const abandoned = state.conversation.offers.filter(({ early }) => early.length > 0);
-  for (const offer of abandoned) offer.early = [];
+  const abandoned = state.conversation.offers.filter(
+    ({ early, abandonedAt = 0 }) => early.length > 0 && !isWithinHour(abandonedAt),
+  );
+  for (const offer of abandoned) Object.assign(offer, { early: [], overflowed: undefined, abandonedAt: Date.now() });
   if (abandoned.length > 0) tellLost(state);
 }
 
 /**
- * Offers a new session in place of one whose Data does not decrypt, or whose Ack came anew. Anybody who has seen the session's id can forge
- * such Data, so this is rare, and sending goes on there until the peer accepts.
+ * Offers a new session in place of one whose Data does not decrypt, or whose Ack came anew. Anybody who has seen the
+ * session's id can forge such Data, so this is rare, and sending goes on there until the peer accepts.
  */
 export function mend(state: PeerState, stored: StoredSession, sign: 'data' | 'ack'): void {
   const { conversation, address, ours, peer, work } = state;
   const now = Date.now();
-  const recent = (conversation.mends ?? []).filter(({ at }) => Math.abs(now - at) < HOUR_MS);
+  const recent = (conversation.mends ?? []).filter(({ at }) => isWithinHour(at));
   if (!state.isMember || !peer.key || state.protocol === 'v1') return;
   if (recent.length >= MAX_MENDS_AN_HOUR || recent.some(({ id }) => id === stored.id)) return;
   conversation.mends = [...recent, { id: stored.id, at: now }];
@@ -64,9 +69,9 @@ export function mend(state: PeerState, stored: StoredSession, sign: 'data' | 'ac
     `Messages from ${address} could not be decrypted. They have been told, and offered a new session.`,
   );
   // The Go client shows a v1 message whatever state its session is in.
-  if (stored.session.dialect === 'go')
+  if (stored.session.dialect === 'go') {
     tellSigned(state, peer.key, `${OUT_OF_STEP} Type /chat ${ours} and then send them again.`);
-  else if (sign === 'data') tellLost(state);
+  } else if (sign === 'data') tellLost(state);
 }
 
 export function pauseAfterBreak({ conversation }: PeerState, { broken }: StoredSession): number {
@@ -76,6 +81,10 @@ export function pauseAfterBreak({ conversation }: PeerState, { broken }: StoredS
 
 export function tellLost({ work, chat }: PeerState): void {
   work.write((tx) => tell(tx, `salty:${chat}`, `${LOST} Please send them again.`));
+}
+
+function isWithinHour(time: number): boolean {
+  return Math.abs(Date.now() - time) < HOUR_MS;
 }
 
 /** v1 has no forward secrecy, so this is only ever for fixed words of the bridge's own. */

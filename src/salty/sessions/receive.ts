@@ -13,6 +13,7 @@ import type { PeerState } from '../peers/peer-state.js';
 import { digest, type Incoming, type Signed } from '../inbox/envelopes.js';
 import { noteStranger } from '../peers/strangers.js';
 import { MAX_STRANGERS_LINES, parseText, readLines, skimLines } from '../text.js';
+import { settleKept } from './kept.js';
 import { abandonEarly, keepEarly, mend, tellLost } from './mend.js';
 import { DAY_MS, type StoredSession } from '../records.js';
 import { checkFresh, rememberMessage } from '../peers/replays.js';
@@ -108,6 +109,11 @@ function receiveAck(state: PeerState, ack: Ack): void {
     if (stored.session.dialect === 'go') stored.doubted = true;
     else if (session.dialect === 'spec' && !offer.firm && hasCrossed(stored)) stored.unprovenSince = undefined;
   }
+  // One that has written on the Offer dropped them some time before this Ack.
+  const sending = findSession(state, conversation.sending);
+  if (sending?.session.dialect === 'go' && (offer.early.length > 0 || offer.abandonedAt)) {
+    sending.unprovenSince ??= Date.now();
+  }
   const stored = addSession(state, session);
   markUsed(state, stored);
   const unread = offer.early.filter((data) => !tolerate(state, () => readData(state, stored, data)));
@@ -184,6 +190,8 @@ function receiveClose(state: PeerState, close: Close): void {
   const session = acceptClose(stored.session, close);
   Object.assign(stored, { session, retired: true, closedAt: stored.closedAt ?? Date.now() });
   if (stored.twin) state.conversation.awaiting = undefined;
+  // Once the session has been removed, it would count as unproven.
+  settleKept(state, false);
   // Anybody can forge a `go` Close, and a `spec` one may have overtaken messages.
   const finished = session.dialect === 'spec' && session.ratchet.skipped.length === 0;
   if (finished) removeSessions(state, (other) => other === stored);

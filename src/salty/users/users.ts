@@ -7,13 +7,13 @@ import { laneOf } from '../../relay/delivery.js';
 import type { Directory } from '../../rooms/directory.js';
 import type { Store } from '../../store/store.js';
 import { Locks } from '../peers/locks.js';
-import { conversationKey, peerKey, signerKey, type Conversation, type Peer } from '../records.js';
+import { conversationKey, DAY_MS, peerKey, signerKey, type Conversation, type Peer } from '../records.js';
 import { isWanted } from '../sessions/sessions.js';
 import { readStreams } from '../streams.js';
 
 const USERS = 'salty:users';
 const PAGE_BYTES = 64 * 1024;
-const KEEP_MS = 30 * 86_400_000;
+const KEEP_MS = 30 * DAY_MS;
 
 export interface User {
   address: string;
