@@ -8,6 +8,7 @@ import { RollbackGuard } from '../../src/salty/rollback/guard.ts';
 import { Master } from '../../src/salty/rollback/master.ts';
 import { Witness } from '../../src/salty/rollback/witness.ts';
 import { connect, FAIL_FAST } from '../../src/store/connection.ts';
+import { Sealer } from '../../src/store/sealer.ts';
 import { Store } from '../../src/store/store.ts';
 import { startBridge } from '../support/bridge.js';
 import { freePort } from '../support/ports.js';
@@ -185,7 +186,7 @@ describe('the guard by itself', () => {
     const connection = connect(target, FAIL_FAST);
     onTestFinished(() => connection.disconnect());
     await until(() => connection.status === 'ready');
-    const store = new Store(connection, '{test}:', undefined, [1, 1]);
+    const store = new Store(connection, '{test}:', new Sealer('test'), [1, 1]);
     const problems = [];
     const deps = { store, master: await Master.find(store), witness: new Witness(dir), users: { skipPositions() {} } };
     const guard = new RollbackGuard({ ...deps, warn: (problem) => problems.push(problem) });
