@@ -15,6 +15,10 @@ export const NEEDS_2FA =
   "this Discord server requires two-factor authentication (2FA) for moderation, and the bot's owner has none. " +
   'Turn it on for the account that owns the application.';
 
+/** Without Read Message History, Discord says that the bot has no access at all. */
+export const DENIED = [Code.MissingPermissions, Code.MissingAccess];
+export const THREAD_CLOSED = [Code.ThreadLocked, Code.InvalidActionOnArchivedThread];
+
 const NOT_FOR_TEXT = 'this Discord channel takes no messages. Link a text channel, a thread or a forum.';
 const NO_HISTORY = 'the bot may not read this Discord channel. Allow it Read Message History there.';
 const NO_DIRECT = 'this user takes no direct messages from the bot. They must share a server with it, and allow them.';

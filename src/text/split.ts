@@ -4,29 +4,40 @@ import { characterBoundary, slice, type RichText, type Span } from './rich-text.
 const BREAKS = ['\n\n', '\n', '. ', ' '];
 const KEPT_WHOLE = new Set(['pre', 'code', 'link']);
 const DECORATION = new Set(['bold', 'italic', 'underline']);
+/** A part may fall short of the longest that fits by this share. Each try at a length renders all of it. */
+const SLACK = 1 / 64;
 
 type Fits = (part: RichText) => boolean;
 
 /**
  * Cuts a text into parts that each fit. `fits` is told the part's index, and holds for no more than `limit`
  * characters. A style that crosses a cut goes on in the next part, unless its markup would crowd out the text.
+ * It stops at `maxParts`, and leaves out the rest.
  */
-export function split(whole: RichText, limit: number, fits: (part: RichText, index: number) => boolean): RichText[] {
+export function split(
+  whole: RichText,
+  limit: number,
+  fits: (part: RichText, index: number) => boolean,
+  maxParts = Infinity,
+): RichText[] {
   if (whole.text === '' || (whole.text.length <= limit && fits(whole, 0))) return [whole];
   const rich = without(whole, (span) => isCostlyLink(whole.text, span, limit, (part) => fits(part, 1)));
   const parts: RichText[] = [];
-  for (let from = 0; from < rich.text.length; from += parts.at(-1)!.text.length) {
+  for (let from = 0, guess = 32; from < rich.text.length && parts.length < maxParts;) {
     const index = parts.length;
     // Enough for this part, and to see whether a block that starts in it fits the next.
     const ahead = slice(rich, from, from + 2 * limit + 1);
-    const { source, most } = affordable(ahead, limit, (part) => fits(part, index));
+    const { source, most } = affordable(ahead, limit, guess, (part) => fits(part, index));
     const preferred = bestCut(source, most, (part) => fits(part, index + 1));
     // Markup is not always shorter for a shorter text.
     const cut = fits(slice(source, 0, preferred), index) ? preferred : characterBoundary(source.text, most);
-    parts.push(slice(source, 0, cut));
+    const part = slice(source, 0, cut);
+    // The networks refuse a post of nothing but white space.
+    if (index === 0 || part.text.trim() !== '') parts.push(part);
+    from += part.text.length;
+    guess = most;
   }
-  // The networks refuse a post of nothing but white space.
-  return parts.filter(({ text }, index) => text.trim() !== '' || index === 0);
+  return parts;
 }
 
 /** A long URL, beside which there is room for neither the whole label nor half a part of it. */
@@ -36,29 +47,30 @@ function isCostlyLink(text: string, span: Span, limit: number, fits: Fits): bool
 }
 
 /** The text with the styles that leave room for it, and how much of that fits. */
-function affordable(rich: RichText, limit: number, fits: Fits): { source: RichText; most: number } {
+function affordable(rich: RichText, limit: number, guess: number, fits: Fits): { source: RichText; most: number } {
   const measure = (source: RichText): { source: RichText; most: number } => ({
     source,
-    most: longestFit(source, limit, fits),
+    most: longestFit(source, limit, guess, fits),
   });
   let best = measure(rich);
-  if (best.most < Math.min(limit / 8, rich.text.length)) {
-    const undecorated = measure(without(rich, ({ style }) => DECORATION.has(style)));
-    if (undecorated.most > 4 * best.most) best = undecorated;
+  if (best.most < Math.min(limit / 8, rich.text.length / 4)) {
+    const undecorated = without(rich, ({ style }) => DECORATION.has(style));
+    if (fits(slice(undecorated, 0, 4 * best.most + 1))) best = measure(undecorated);
   }
   if (best.most >= Math.min(2, rich.text.length)) return best;
   const { source, most } = measure(without(best.source, ({ style, start }) => start < 2 && style !== 'spoiler'));
   return { source, most: Math.max(most, 2) };
 }
 
-/** Searches upwards first, so that the work is in proportion to what fits. */
-function longestFit(rich: RichText, limit: number, fits: Fits): number {
-  let [low, high] = [0, Math.min(limit, rich.text.length)];
-  let overshot = false;
-  while (low < high) {
-    const length: number = overshot ? Math.ceil((low + high) / 2) : Math.min(high, Math.max(4 * low, 32));
-    if (fits(slice(rich, 0, length))) low = length;
-    else [high, overshot] = [length - 1, true];
+/** Moves away from `guess` in growing steps, since neighbouring parts are mostly alike, and then halves what is left. */
+function longestFit(rich: RichText, limit: number, guess: number, fits: Fits): number {
+  const all = Math.min(limit, rich.text.length);
+  let [low, high] = [0, all];
+  let length = Math.min(guess, all);
+  for (let step = Math.ceil(guess * SLACK); high - low > (high === all ? 0 : low * SLACK); step *= 4) {
+    if (fits(slice(rich, 0, length))) [low, length] = [length, Math.min(length + step, all)];
+    else [high, length] = [length - 1, length - step];
+    if (length <= low || length > high) length = Math.ceil((low + high) / 2);
   }
   return low;
 }

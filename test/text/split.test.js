@@ -105,3 +105,15 @@ test('ten times the text is measured about ten times as much', () => {
   };
   expect(measured(50_000) / measured(5000)).toBeLessThan(11);
 });
+
+test('parts that are alike are measured only a few times each', () => {
+  let tries = 0;
+  const parts = split(plain('word '.repeat(13_000)), 2000, ({ text }) => (tries++, text.length <= 777));
+  expect(parts.slice(0, -1).filter(({ text }) => text.length < 755 || text.length > 777)).toEqual([]);
+  expect(tries / parts.length).toBeLessThan(4);
+});
+
+test('splitting stops at the number of parts that is wanted, and blank ones do not count', () => {
+  const parts = split(plain(`one${' '.repeat(22)}two three four`), 5, ({ text }) => text.length <= 5, 2);
+  expect(parts.map(({ text }) => text.trim())).toEqual(['one', 'two']);
+});

@@ -110,7 +110,7 @@ export class CatchUp {
       if (messages.length === 0 && unreadable.length > 0) {
         throw new Failure('unexplained', 'its history cannot be read.');
       }
-      if (messages.length === 0 && this.servers.hidesHistory(chat)) throw new Failure('paused', NO_HISTORY);
+      if (messages.length === 0 && (await this.hidesHistory(chat))) throw new Failure('paused', NO_HISTORY);
       const guild = this.servers.channel(chat)?.guild;
       const received = messages.map((message) => {
         const at = Date.now() - Date.parse(message.timestamp) < RECENT_MS ? performance.now() : -Infinity;
@@ -120,6 +120,12 @@ export class CatchUp {
       if (received.length > 0) await this.host.commit(received, key ? { [key]: reached } : {});
       if (!next) return reached;
     }
+  }
+
+  private async hidesHistory(chat: string): Promise<boolean> {
+    // The gateway does not describe an archived thread, whose permissions are its parent's.
+    if (!this.servers.channel(chat)) await this.ask(chat, () => this.services.channels.of(chat));
+    return this.servers.hidesHistory(chat);
   }
 
   /** Makes a request in its turn, and outlasts a short outage. */

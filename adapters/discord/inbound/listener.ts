@@ -99,6 +99,8 @@ export class Listener {
       case Dispatch.Resumed:
         return this.source.connected();
       case Dispatch.GuildCreate: {
+        // A server in an outage comes as a bare id, and is described once it is back.
+        if (d.unavailable) return;
         const isNew = !this.awaited.has(d.id) && !this.servers.has(d.id);
         this.servers.apply(payload);
         return this.onServer(d, isNew);

@@ -34,6 +34,7 @@ export class Queue {
   private refusals = 0;
   private retry?: NodeJS.Timeout;
   private draining = false;
+  private closed = false;
 
   /** Without a chat, it is the queue of all the chats that are in no room, whose history is never read. */
   constructor(
@@ -61,7 +62,9 @@ export class Queue {
     if (!this.draining) this.drain().catch(() => {});
   }
 
+  /** What it holds is still stored, but the history is no longer read. */
   close(): void {
+    this.closed = true;
     clearTimeout(this.retry);
   }
 
@@ -82,6 +85,7 @@ export class Queue {
     const surely = this.behind === 'surely';
     this.behind = undefined;
     clearTimeout(this.retry);
+    if (this.closed) return true;
     this.refusals = (await this.host.catchUp(this.chat, surely)) ? 0 : this.refusals + 1;
     if (this.refusals === 0) return true;
     const delay = Math.min(1000 * 2 ** this.refusals, LONGEST_RETRY_MS);
@@ -99,7 +103,7 @@ export class Queue {
         break;
       }
       const batch = this.arrivals.splice(0, BATCH);
-      await this.host.store(this.chat, batch, this.chat !== '' && this.refusals === 0);
+      await this.host.store(this.chat, batch, this.chat !== '' && !this.closed && this.refusals === 0);
       this.host.held -= batch.length;
     }
     this.draining = false;

@@ -56,7 +56,7 @@ export function readMessage({ chat, thread, message }: Received, names: Names, c
   return {
     kind: 'message',
     chat,
-    thread: thread && { id: thread.id, name: thread.name, chat: thread.id },
+    thread: threadIn(thread),
     id,
     sender: {
       // Whoever has a webhook's address can post through it, under any name.
@@ -78,6 +78,10 @@ export function readMessage({ chat, thread, message }: Received, names: Names, c
     // The history shows an edited message only as it reads now, and no command may come from an edit.
     forwarded: forwards.length > 0 || Boolean(message.edited_timestamp),
   };
+}
+
+export function threadIn(channel: Channel | undefined): MessageEvent['thread'] {
+  return channel && { id: channel.id, name: channel.name, chat: channel.id };
 }
 
 function personName(user: Mention, names: Names): string {

@@ -1,5 +1,4 @@
 import type { GatewayMessageReactionAddDispatchData, GatewayMessageReactionRemoveDispatchData } from 'discord.js';
-import { LRUCache } from 'lru-cache';
 import { plain, type ChatEvent, type EditEvent, type MessageEvent } from 'saltbridge/adapter';
 import { isDirect, titleOf } from '../channels.js';
 import { NO_CONTENT_INTENT } from '../errors.js';
@@ -7,23 +6,25 @@ import type { Names } from '../markup.js';
 import type { Services } from '../services.js';
 import { nameOf, type Members } from './members.js';
 import type { PluralKit } from './pluralkit.js';
-import { isWritten, readMessage, type Message, type Received } from './read-message.js';
+import { isWritten, readMessage, threadIn, type Message, type Received } from './read-message.js';
 import type { Servers } from './servers.js';
 
 type ReactionData = GatewayMessageReactionRemoveDispatchData & Pick<GatewayMessageReactionAddDispatchData, 'member'>;
 
 const INTERACTION_LIFETIME_MS = 15 * 60_000;
+const FILE_COUNT_KEPT_MS = 30 * 86_400_000;
 const MOST_LOOKUPS = 10;
 const LIVE_LOOKUP_MS = 2000;
 const HISTORY_LOOKUP_MS = 15_000;
 /** A person can send each of these with no text at all. */
 const WORDLESS = ['activity', 'call', 'shared_client_theme'];
 
+/** Removing a file need not mark a message as edited, so how many it had is stored. */
+const fileCount = ({ id }: Message): string => `files:${id}`;
+
 /** Decides which of Discord's messages and reactions are news, and puts those in the bridge's terms. */
 export class Reader {
   self?: { user: string; application: string };
-  /** Removing a file need not mark a message as edited. */
-  private readonly fileCounts = new LRUCache<string, number>({ max: 5000 });
 
   constructor(
     private readonly services: Services,
@@ -52,7 +53,10 @@ export class Reader {
 
     const event = { ...readMessage(received, this.namesIn(received), cdn), title: this.titleOf(received) };
     if (event.text.text !== '' || event.files?.length) {
-      return update ? this.changes(event, message) : [this.note(event, message)];
+      if (update) return this.changes(event, message);
+      const count = linked && message.attachments?.length;
+      if (count) await context.state.set(fileCount(message), count, FILE_COUNT_KEPT_MS);
+      return [event];
     }
     const withheld = !update && !event.sender.bot && !event.direct && !WORDLESS.some((field) => field in message);
     if (withheld) context.warn(NO_CONTENT_INTENT);
@@ -64,13 +68,12 @@ export class Reader {
     if (update || typeof author?.username !== 'string') return [];
     const text = plain((typeof content === 'string' && content) || '[a message that the bridge cannot read]');
     const sender = { id: author.id, name: nameOf(author), bot: author.bot };
-    const place = thread && { id: thread.id, name: thread.name, chat: thread.id };
     // Marked as forwarded, so that half a message runs no command.
     return [
       {
         kind: 'message',
         chat,
-        thread: place,
+        thread: threadIn(thread),
         id,
         sender,
         time: Date.now(),
@@ -89,19 +92,13 @@ export class Reader {
     return { kind: 'reaction', chat, id, sender, emoji: emoji.id ? `:${emoji.name}:` : emoji.name, added };
   }
 
-  private note(event: MessageEvent, { id, attachments }: Message): MessageEvent {
-    if (attachments?.length) this.fileCounts.set(id, attachments.length);
-    return event;
-  }
-
   /** An update also comes for a link preview or a pin. */
-  private changes(event: MessageEvent, message: Message): ChatEvent[] {
+  private async changes(event: MessageEvent, message: Message): Promise<ChatEvent[]> {
     const { edited_timestamp: edited, attachments, interaction_metadata: interaction } = message;
     const events: ChatEvent[] = [];
     // Another bot's "thinking…" becomes its answer through an update.
     if (interaction && Date.now() - event.time < INTERACTION_LIFETIME_MS) events.push(event);
-    const lostFile = attachments?.length < (this.fileCounts.get(message.id) ?? 0);
-    if (edited || lostFile) {
+    if (edited || attachments?.length < ((await this.services.context.state.get<number>(fileCount(message))) ?? 0)) {
       const editedAt = edited ? Date.parse(edited) : event.time;
       events.push({ ...event, kind: 'edit', editedAt, allFiles: attachments !== undefined } satisfies EditEvent);
     }
@@ -130,7 +127,11 @@ export class Reader {
     return {
       user: (id) => this.members.name(guild, id),
       role: (id) => this.servers.roleName(guild, id),
-      channel: (id) => this.servers.channel(id)?.name,
+      channel: (id) => {
+        // Anybody can type any id, and the bot knows the names of hidden channels in all of its servers.
+        const channel = this.servers.channel(id);
+        return channel?.guild === guild ? channel?.name : undefined;
+      },
     };
   }
 }

@@ -83,7 +83,7 @@ export class Sorter {
     switch (t) {
       case Dispatch.MessageUpdate:
         // An update for a link preview may come without the rest of the message.
-        if (d.author) inbox.push({ ...place, guild: d.guild_id, message: d, at: -Infinity, update: true });
+        if (d.author) inbox.push({ ...place, guild: this.guildOf(d), message: d, at: -Infinity, update: true });
         return;
       case Dispatch.MessageDelete:
         pluralKit.noteDeleted(d.id);
@@ -99,7 +99,8 @@ export class Sorter {
 
   private queueMessage(place: Place, message: Message): void {
     const { channels, inbox, members, reader } = this.deps;
-    const { author, guild_id: guild } = message;
+    const { author } = message;
+    const guild = this.guildOf(message);
     if (!/^\d{1,20}$/.test(message.id)) throw new TypeError('no id');
     if (reader.isEcho(message)) {
       if (!inbox.isLinked(place.chat) || !this.countEcho(place.chat)) return;
@@ -112,6 +113,11 @@ export class Sorter {
       if (!message.webhook_id) members.note(guild, author.id, nameOf(author, message.member));
     }
     inbox.push({ ...place, guild, message, at: performance.now() });
+  }
+
+  /** Discord describes `guild_id` as optional, and a server's channel must never pass for a DM. */
+  private guildOf({ guild_id: guild, channel_id: channel }: Message): string | undefined {
+    return guild ?? this.deps.servers.channel(channel)?.guild;
   }
 
   /** Now and then one of the bridge's own posts moves the position, so that catching up need not read them all. */

@@ -2,16 +2,13 @@ import { RESTJSONErrorCodes as Code } from 'discord.js';
 import { Failure, type Attempt, type Copy, type Post, type Reaction } from 'saltbridge/adapter';
 import type { Call } from '../api.js';
 import { isForum, type Channel } from '../channels.js';
-import { notAllowed, rejectedWith } from '../errors.js';
+import { DENIED, notAllowed, rejectedWith, THREAD_CLOSED } from '../errors.js';
 import type { Services } from '../services.js';
 import { isGone, threadOf, webhookRoute } from '../webhooks.js';
 import { botContent, flagsOf, NO_MENTIONS, webhookContent } from './compose.js';
 import type { Threads } from './threads.js';
 
 const NO_SUCH_EMOJI = [Code.UnknownEmoji, Code.SpecifiedEmojiIsInvalid, Code.InvalidFormBodyOrContentType];
-/** Without Read Message History, Discord says that the bot has no access at all. */
-const MAY_NOT_REACT = [Code.MissingPermissions, Code.MissingAccess];
-const THREAD_CLOSED = [Code.ThreadLocked, Code.InvalidActionOnArchivedThread];
 
 /** Changes to messages that are on Discord already. One that is gone needs no change. */
 export class Copies {
@@ -71,7 +68,7 @@ export class Copies {
     } catch (error) {
       if (rejectedWith(error, ...NO_SUCH_EMOJI)) return false;
       if (rejectedWith(error, ...THREAD_CLOSED)) throw new Failure('refused', error.message, { extra: 'reaction' });
-      if (!rejectedWith(error, ...MAY_NOT_REACT)) throw error;
+      if (!rejectedWith(error, ...DENIED)) throw error;
       throw notAllowed('reaction', 'the bot needs Add Reactions and Read Message History to react on Discord');
     }
   }

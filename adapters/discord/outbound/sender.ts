@@ -1,7 +1,7 @@
 import { PermissionFlagsBits as Permission, RESTJSONErrorCodes as Code, type APIMessage } from 'discord.js';
 import { Failure, isFailure, type Attempt, type Author, type Copy, type Post } from 'saltbridge/adapter';
 import type { Channel } from '../channels.js';
-import { notAllowed, rejectedWith } from '../errors.js';
+import { isPassing, notAllowed, rejectedWith, THREAD_CLOSED } from '../errors.js';
 import { fetchPermissions, type Get } from '../permissions.js';
 import type { Services } from '../services.js';
 import { isGone, threadOf, webhookRoute, type Webhook } from '../webhooks.js';
@@ -10,8 +10,6 @@ import { LostPosts } from './lost-posts.js';
 import type { Threads } from './threads.js';
 
 type Signed = Post & { author: Author };
-
-const THREAD_CLOSED = [Code.UnknownChannel, Code.ThreadLocked, Code.InvalidActionOnArchivedThread];
 
 /** Puts new posts in chats. A copy's memo is the id of the webhook that made it, if one did. */
 export class Sender {
@@ -89,7 +87,11 @@ export class Sender {
 
   /** Some codes speak of the whole chat, or of only one extra, depending on the post. */
   private async explain(error: unknown, post: Post, channel: Channel): Promise<unknown> {
-    if (rejectedWith(error, ...THREAD_CLOSED) && channel.home === post.chat && channel.id !== channel.home) {
+    if (
+      rejectedWith(error, Code.UnknownChannel, ...THREAD_CLOSED) &&
+      channel.home === post.chat &&
+      channel.id !== channel.home
+    ) {
       if (post.thread) return new Failure('refused', 'the Discord thread is locked or gone', { extra: 'thread' });
       await this.services.channels.setMainPost(post.chat, undefined);
       return new Failure('retry', "the forum's main post is locked or gone, and will be replaced");
@@ -97,15 +99,36 @@ export class Sender {
     if (!rejectedWith(error, Code.MissingPermissions) || !channel.guild) return error;
     const needed = threadOf(channel) ? 'Send Messages in Threads' : 'Send Messages';
     const silenced = new Failure('paused', `the bot may not write in this Discord channel. Allow it ${needed} there.`);
-    if (!post.thread && post.files.length === 0) return silenced;
+    if (!post.thread && !post.replyTo && post.files.length === 0) return silenced;
+    const granted = await this.permissionsIn(channel.guild, channel.home);
+    if (
+      granted !== undefined &&
+      !(granted & (threadOf(channel) ? Permission.SendMessagesInThreads : Permission.SendMessages))
+    ) {
+      const mayUseChannel = post.thread && granted & Permission.SendMessages;
+      return mayUseChannel ? notAllowed('thread', 'the bot lacks Send Messages in Threads on Discord') : silenced;
+    }
+    const mayLack = (permission: bigint): boolean => !((granted ?? 0n) & permission);
+    if (post.files.length > 0 && mayLack(Permission.AttachFiles)) {
+      return notAllowed('files', 'the bot lacks Attach Files in this Discord channel');
+    }
+    if (post.replyTo && mayLack(Permission.ReadMessageHistory)) {
+      return notAllowed('reply', 'the bot lacks Read Message History in this Discord channel');
+    }
+    if (granted === undefined) return silenced;
+    return new Failure(
+      'paused',
+      `the bot has ${needed} in this Discord channel, yet may not write. It may be timed out.`,
+    );
+  }
+
+  /** Undefined when Discord will not say. */
+  private async permissionsIn(guild: string, channel: string): Promise<bigint | undefined> {
     const { api } = this.services;
     const get: Get = (route) => api.call('GET', route);
-    const granted = await fetchPermissions(get, (await api.self()).id, channel.guild, channel.home);
-    if (granted & (threadOf(channel) ? Permission.SendMessagesInThreads : Permission.SendMessages)) {
-      const lacksFiles = post.files.length > 0 && !(granted & Permission.AttachFiles);
-      return lacksFiles ? notAllowed('files', 'the bot lacks Attach Files in this Discord channel') : error;
-    }
-    const mayUseChannel = post.thread && granted & Permission.SendMessages;
-    return mayUseChannel ? notAllowed('thread', 'the bot lacks Send Messages in Threads on Discord') : silenced;
+    return fetchPermissions(get, (await api.self()).id, guild, channel).catch((error: unknown) => {
+      if (isPassing(error)) throw error;
+      return undefined;
+    });
   }
 }

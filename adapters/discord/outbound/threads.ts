@@ -7,7 +7,7 @@ import {
 } from 'discord.js';
 import { Failure, isFailure, truncate, type Attempt } from 'saltbridge/adapter';
 import { hasThreads, isForum, type Channel } from '../channels.js';
-import { rejectedWith } from '../errors.js';
+import { DENIED, rejectedWith } from '../errors.js';
 import { archivedSince, isLater } from '../history.js';
 import { renderMarkup } from '../markup.js';
 import type { Services } from '../services.js';
@@ -102,7 +102,12 @@ export class Threads {
     const since = earliestId(attempt);
     const bot = await api.self();
     const active = await api.call<{ threads: APIThreadChannel[] }>('GET', `/guilds/${guild}/threads/active`);
-    for (const thread of [...active.threads, ...(await archivedSince(api, parent, since))]) {
+    const archived = await archivedSince(api, parent, since).catch((error: unknown) => {
+      // This list needs Read Message History, which posting does not.
+      if (rejectedWith(error, ...DENIED)) return [];
+      throw error;
+    });
+    for (const thread of [...active.threads, ...archived]) {
       if (thread.parent_id !== parent || thread.owner_id !== bot.id || !isLater(thread.id, since)) continue;
       const maker = await context.state.get<string>(`made:${thread.id}`);
       if (maker ? maker === attempt.key : threadName(thread.name) === name) return thread.id;

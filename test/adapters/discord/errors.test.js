@@ -101,3 +101,29 @@ test('a post is measured and written in the form that it is marked for', async (
   expect(discord.texts(chat)).toEqual(['hello', '**Dana (IRC)**: hello', 'Dana (IRC): hello']);
   expect(lengths).toEqual(discord.texts(chat).map(({ length }) => length));
 });
+
+test('a forum gets its main post without Read Message History', async () => {
+  const { adapter, discord } = await create();
+  const forum = discord.addChannel({ type: 15, denied: ['readHistory'] });
+  await adapter.send(postOf(forum, 'hello'), attemptOf());
+
+  expect(discord.threadsOf(forum).map(({ history }) => history.at(-1).content)).toEqual(['hello']);
+});
+
+test('a missing permission that only an extra needs is named, and costs only that extra', async () => {
+  const { adapter, discord, chat } = await create();
+  const replyTo = { id: discord.say(chat, 'question').id, quote: { text: 'question', spans: [] } };
+  const files = [{ name: 'a.txt', kind: 'file', size: 1, open: () => [Buffer.from('a')] }];
+  const refusalOf = (extra) => adapter.send(postOf(chat, 'hello', extra), attemptOf()).catch((error) => error);
+  const denial = { status: 403, body: { code: 50013, message: 'Missing Permissions' } };
+  discord.deny(chat, 'readHistory');
+  discord.fault = ({ action }) => action === 'post' && denial;
+  expect(await refusalOf({ replyTo })).toMatchObject({ extra: 'reply', message: expect.stringContaining('History') });
+  expect(await refusalOf({ files })).toMatchObject({
+    outcome: 'paused',
+    message: expect.stringContaining('timed out'),
+  });
+
+  discord.fault = ({ action }) => (action === 'post' ? denial : action === 'guild' && { status: 404 });
+  expect(await refusalOf({ files })).toMatchObject({ extra: 'files', message: expect.stringContaining('Attach') });
+});

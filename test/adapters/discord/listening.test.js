@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { Queue } from '../../../adapters/discord/inbound/queue.ts';
 import { until } from '../../support/wait.js';
 import { listen, missed } from './in-process.js';
 import { numbered } from './setup.js';
@@ -189,7 +190,8 @@ test('a channel that speaks catches up before the hundreds that are silent', asy
   await until(() => rig.texts().includes('live'));
 
   const last = rig.events('message').filter(({ chat }) => chat === rig.chats.at(-1));
-  expect(last.map(({ text }) => text.text)).toEqual(['missed', 'live']);
+  // The history may have the live message too. The core ignores an id that it has had.
+  expect([...new Map(last.map(({ id, text }) => [id, text.text])).values()]).toEqual(['missed', 'live']);
   expect(rig.requests('history').findIndex(({ chat }) => chat === rig.chats.at(-1))).toBeLessThan(100);
 });
 
@@ -285,4 +287,77 @@ test('chats are described by their names, and one that the bot cannot see by the
     outcome: 'paused',
     message: expect.stringContaining('View Channel'),
   });
+});
+
+test('a linked thread that is archived keeps its position too without Read Message History', async () => {
+  const rig = await listen((discord, parent, state, chats) => {
+    chats[0] = discord.addChannel({ parent });
+    missed(discord, chats[0], state);
+    discord.changeChannel(chats[0], { archived: true });
+    discord.deny(parent, 'readHistory');
+  });
+  await until(() => rig.warnings.some((problem) => problem.includes('Read Message History')));
+  rig.discord.say(rig.chat, 'live');
+  await until(() => rig.texts().includes('live'));
+  rig.discord.deny(rig.discord.channel(rig.chat).parent_id);
+  await until(() => rig.texts().length === 2);
+
+  expect(rig.texts()).toEqual(['live', 'missed']);
+});
+
+test('a chat that is unlinked while its history is being refused is not asked for it again', async () => {
+  const host = { online: true, held: 0, store: vi.fn(), catchUp: vi.fn(async () => (await sleep(1), false)) };
+  const queue = new Queue(host, '1');
+  queue.fallBehind('maybe');
+  queue.push({ kind: 'delete', chat: '1', id: '2' });
+  queue.close();
+  await until(() => host.store.mock.calls.length > 0);
+  // As its timer does after a refusal.
+  queue.fallBehind('surely');
+
+  expect(host.catchUp).toHaveBeenCalledOnce();
+});
+
+test('a file that is removed without a mark, after a restart, makes an edit', async () => {
+  const before = await listen();
+  await before.ready();
+  const attachments = ['keep.png', 'oops.png'].map((name) => before.discord.attachment(name, name));
+  const message = before.discord.say(before.chat, 'two', { attachments });
+  await until(() => before.texts().includes('two'));
+  const rig = await listen((_, __, state) => before.state.forEach((value, key) => state.set(key, value)));
+  await rig.ready();
+  rig.discord.update({ ...message, channel_id: rig.chat }, { attachments: attachments.slice(0, 1) });
+
+  expect(await until(() => rig.events('edit')[0])).toMatchObject({ allFiles: true, files: [{ name: 'keep.png' }] });
+});
+
+test("a channel's id shows its name only in its own server", async () => {
+  const rig = await listen();
+  await rig.ready();
+  const here = rig.discord.addChannel({ name: 'help' });
+  const there = rig.discord.addChannel({ name: 'secret-plans', guild_id: rig.discord.nextId() });
+  rig.discord.say(rig.chat, `<#${here}> <#${there}>`);
+
+  expect(await until(() => rig.texts()[0])).toBe('#help #unknown-channel');
+});
+
+test("a message of an unlinked channel that does not name its server is not taken for its author's DM", async () => {
+  const rig = await listen();
+  await rig.ready();
+  const other = rig.discord.say(rig.discord.addChannel(), 'aside');
+  rig.discord.gateway.dispatch('MESSAGE_CREATE', { ...other, id: rig.discord.nextId() });
+  rig.discord.say(`@${other.author.id}`, 'direct');
+  await until(() => rig.texts().includes('direct'));
+
+  expect(rig.texts()).toEqual(['direct']);
+});
+
+test('a server that is announced during its outage makes no dead letter', async () => {
+  const rig = await listen();
+  await rig.ready();
+  rig.discord.gateway.dispatch('GUILD_CREATE', { id: rig.discord.nextId(), unavailable: true });
+  rig.discord.say(rig.chat, 'after');
+  await until(() => rig.texts().includes('after'));
+
+  expect(rig.setAside).toEqual([]);
 });
