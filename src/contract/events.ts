@@ -34,6 +34,8 @@ export interface Thread {
   /** What `Post.thread` needs to reach it. */
   id: string;
   name?: string;
+  /** The message that `name` is an excerpt of. The name is left out where a room ignores that message. */
+  root?: MessageEvent['replyTo'];
   /** Its id as a chat, if it can be linked by itself. Commands that are sent in it are about that chat. */
   chat?: string;
 }

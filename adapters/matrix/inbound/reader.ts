@@ -19,8 +19,9 @@ export interface Place {
 /** Turns the events of a room's timeline into the bridge's. */
 export class Reader {
   private readonly people = new LRUCache<string, Sender>({ max: 5000 });
-  /** Of rooms and of threads, by id. */
-  private readonly names = new LRUCache<string, { name?: string }>({ max: 5000 });
+  private readonly titles = new LRUCache<string, string>({ max: 5000 });
+  /** Few, since each holds its first message. */
+  private readonly threads = new LRUCache<string, Thread>({ max: 200 });
 
   constructor(
     private readonly client: Client,
@@ -43,7 +44,7 @@ export class Reader {
   private async stateChange({ room, chat }: Place, event: RoomEvent): Promise<ChatEvent | undefined> {
     if (event.type === 'm.room.member') this.people.delete(`${room} ${event.state_key}`);
     if (event.type !== 'm.room.name') return undefined;
-    this.names.delete(room);
+    this.titles.delete(room);
     const title = await this.titleOf({ room, chat });
     return title ? { kind: 'info', chat, title } : undefined;
   }
@@ -92,7 +93,7 @@ export class Reader {
     const { chat } = place;
     const id = event.redacts ?? event.content.redacts;
     if (!isEventId(id) || !this.context.chats().has(chat)) return undefined;
-    this.names.delete(`${place.room} ${id}`);
+    this.threads.delete(`${place.room} ${id}`);
     const reaction = await this.context.state.get<Pick<ReactionEvent, 'id' | 'sender' | 'emoji'>>(
       reactionKey(place, id),
     );
@@ -120,33 +121,36 @@ export class Reader {
     // In a thread, such a reply is only there for clients that show no threads.
     if (!isEventId(id) || (relation.rel_type === 'm.thread' && relation.is_falling_back)) return undefined;
     const target = await this.optional(this.client.event(room, id, this.signal));
-    if (!target || this.client.isOurs(target.sender)) return { id };
-    const { name: author } = await this.senderOf(room, target.sender);
-    const bot = target.content.msgtype === 'm.notice';
-    return { id, author, user: target.sender, bot, text: readContent(contentOf(target))?.text };
+    return target && !this.client.isOurs(target.sender) ? this.quote(room, target) : { id };
+  }
+
+  private async quote(room: string, event: RoomEvent): Promise<NonNullable<MessageEvent['replyTo']>> {
+    const { event_id: id, sender: user, content } = event;
+    const { name: author } = await this.senderOf(room, user);
+    return { id, author, user, bot: content.msgtype === 'm.notice', text: readContent(contentOf(event))?.text };
   }
 
   /** A thread has no name of its own, so it goes by the start of its first message. */
   private async threadOf({ room, chat }: Place, event: RoomEvent): Promise<Thread | undefined> {
     const { rel_type: relation, event_id: id } = relationOf(event);
     if (relation !== 'm.thread' || !isEventId(id) || isUserId(chat)) return undefined;
-    const name = await this.nameOf(`${room} ${id}`, async () => {
-      const root = await this.client.event(room, id, this.signal);
-      const said = root && readContent(contentOf(root));
-      return said && truncate(excerpt(said.text), 40);
-    });
-    return { id, name };
+    const known = this.threads.get(`${room} ${id}`);
+    if (known) return known;
+    const first = await this.optional(this.client.event(room, id, this.signal));
+    if (!first) return { id };
+    const root = await this.quote(room, first);
+    const thread = { id, root, name: root.text?.text ? truncate(excerpt(root.text), 40) : undefined };
+    this.threads.set(`${room} ${id}`, thread);
+    return thread;
   }
 
   private async titleOf({ room, chat }: Place): Promise<string | undefined> {
     if (isUserId(chat)) return undefined;
-    return this.nameOf(room, async () => truncate((await titleOf(this.client, room, this.signal)) ?? '', 200));
-  }
-
-  private async nameOf(key: string, find: () => Promise<string | undefined>): Promise<string | undefined> {
-    const known = this.names.get(key) ?? (await this.optional(find().then((name) => ({ name: name || undefined }))));
-    if (known) this.names.set(key, known);
-    return known?.name;
+    if (!this.titles.has(room)) {
+      const found = titleOf(this.client, room, this.signal);
+      await this.optional(found.then((title = '') => this.titles.set(room, truncate(title, 200))));
+    }
+    return this.titles.get(room) || undefined;
   }
 
   private async senderOf(room: string, id: string): Promise<Sender> {

@@ -1,6 +1,6 @@
 // Who hears what is said. Words go to the conversation that their author meant, or to nobody.
 import { splitChat } from '../../config/names.js';
-import type { MessageEvent } from '../../contract/events.js';
+import type { EditEvent, MessageEvent } from '../../contract/events.js';
 import { relaysThreads, type Room, type Rooms } from '../../rooms/rooms.js';
 import type { Links } from '../links.js';
 import type { Origin } from '../origin.js';
@@ -83,4 +83,11 @@ export function quoteAudience(
   if (user && rooms.permissions.levelOf(user) === 'blocked') return [];
   const said = { user, bot: quote.bot, text: (quote.text ?? quote.selection)?.text };
   return rooms.hearing(chat).flatMap((room) => (ignores(room, said) ? [] : room.name));
+}
+
+/** A thread's name that is made of a message's words must not take them into a room that leaves them out. */
+export function withSafeThreadName<T extends MessageEvent | EditEvent>(rooms: Rooms, chat: string, event: T): T {
+  const { thread } = event;
+  if (!thread?.root || quoteAudience(rooms, chat, thread.root, []).length === rooms.hearing(chat).length) return event;
+  return { ...event, thread: { ...thread, name: undefined } };
 }

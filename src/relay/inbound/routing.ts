@@ -6,7 +6,7 @@ import { aliasKey, messageKey, messageName } from '../links.js';
 import { onceEvery, YEAR_MS, type Notices } from '../notices.js';
 import { directChatOf } from '../readers.js';
 import type { Activity } from '../traffic.js';
-import { audienceOf, shownIn, type Unheard, type Words } from './audience.js';
+import { audienceOf, shownIn, withSafeThreadName, type Unheard, type Words } from './audience.js';
 import { authorOf, cleanName } from './author.js';
 import { relayDelete } from './deletes.js';
 import { LoopGuard } from './loop-guard.js';
@@ -60,15 +60,16 @@ export class Routing {
   }
 
   async route(route: Route, event: ChatEvent): Promise<void> {
-    if (route.user && this.parts.directory.rooms.permissions.levelOf(route.user) === 'blocked') {
+    const { rooms } = this.parts.directory;
+    if (route.user && rooms.permissions.levelOf(route.user) === 'blocked') {
       if (event.kind === 'message') this.once(route, event, () => this.interceptor.command(route, event));
       return;
     }
     switch (event.kind) {
       case 'message':
-        return this.message(route, event);
+        return this.message(route, withSafeThreadName(rooms, route.chat, event));
       case 'edit':
-        return this.edit(route, event);
+        return this.edit(route, withSafeThreadName(rooms, route.chat, event));
       case 'delete':
         return relayDelete(this.parts, route, event);
       case 'reaction':

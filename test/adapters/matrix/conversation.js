@@ -48,7 +48,7 @@ function scenarios(server, mode) {
     picturePort = pictures.address().port;
     const plans = {
       main: { matrix: { name: 'Main hall', alias: `main-${mode}` } },
-      threads: { threads: 'mirror', pings: true },
+      threads: { threads: 'mirror', pings: true, ignore: { bots: true, patterns: ['^\\.'] } },
       moderated: { moderation: true },
       closed: { matrix: { preset: 'private_chat' } },
       secret: { matrix: { initial_state: [ENCRYPTION] } },
@@ -228,6 +228,15 @@ function scenarios(server, mode) {
     await ann.say(ids.threads, 'noodles', { 'm.relates_to': { rel_type: 'm.thread', event_id: own } });
     expect((await probe.heard('threads', 'noodles')).thread).toBeDefined();
     expect(probe.calls('threads', 'createThread').map(({ name }) => name)).toEqual(['Lunch?']);
+  });
+
+  test('a thread is not named after a message that the room ignores', async () => {
+    const roots = [await ann.say(ids.threads, '.aside'), await ann.say(ids.threads, 'aside', { msgtype: 'm.notice' })];
+    for (const [index, event_id] of roots.entries()) {
+      await ann.say(ids.threads, `below ${index}`, { 'm.relates_to': { rel_type: 'm.thread', event_id } });
+      expect((await probe.heard('threads', `below ${index}`)).thread).toBeDefined();
+    }
+    expect(JSON.stringify(probe.calls('threads', 'createThread')) + probe.texts('threads')).not.toContain('aside');
   });
 
   test('with pings, a name notifies that one person', async () => {
