@@ -25,7 +25,7 @@ export async function cut(courier: Courier, whole: Whole): Promise<Whole[]> {
   const most = parts.length + ((courier.deps.directory.config.publicUrl && maxLines) || MAX_POSTS);
   for (const piece of maxLines ? eachLine(whole.text) : [whole.text]) {
     const first = parts.length;
-    parts.push(...split(piece, textLimit, (part, index) => courier.fits(post(first + index, part))));
+    parts.push(...split(piece, textLimit, (part, index) => courier.fits(post(first + index, part)), most + 2 - first));
     if (parts.length > most + 1) break;
   }
   if (parts.length > most + 1) parts.splice(most, Infinity, await pointerToAll(courier, whole));
