@@ -30,9 +30,10 @@ interface Given {
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- it would only repeat the list below
 export function wire(given: Given, commands: Map<string, Command>) {
   const { store, jobs, directory, log } = given;
+  const activity: Activity = new EventEmitter();
   const base = {
     ...given,
-    activity: new EventEmitter() satisfies Activity as Activity,
+    activity,
     adapters: new Adapters(),
     files: new Files(store, directory.config),
     lanes: new Lanes(store, jobs, log),

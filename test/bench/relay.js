@@ -1,7 +1,7 @@
 // Telegram to Discord, by the daemon and by the bare relay.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { until } from '../support/wait.js';
-import { cpuMs, latencies, range, textFor, withStage } from './stage.js';
+import { cpuMs, latencies, range, withStage } from './stage.js';
 
 async function both(options, work) {
   const bare = await withStage(options, (stage) => stage.startBare().then(() => work(stage)));

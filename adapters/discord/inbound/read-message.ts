@@ -61,7 +61,7 @@ export function readMessage({ chat, thread, message }: Received, names: Names, c
     sender: {
       // Whoever has a webhook's address can post through it, under any name.
       id: webhook ? undefined : author.id,
-      name: webhook ? nameOf(author) : personName({ ...author, member }, names),
+      name: webhook ? nameOf(author) : personName({ member, ...author }, names),
       avatarUrl: cdn.avatar(author),
       // PluralKit's webhooks speak for people.
       bot: Boolean(author.bot || webhook) && message.application_id !== PLURALKIT,
@@ -93,7 +93,7 @@ function textOf(body: Body & { mentions?: Mention[] }, names: Names, files: File
     const mention = body.mentions?.find((candidate) => candidate.id === id);
     return mention ? personName(mention, names) : names.user(id);
   };
-  return readContent(body, (markup) => parseMarkup(markup, { ...names, user }), files);
+  return readContent(body, (markup) => parseMarkup(markup, Object.assign({}, names, { user })), files);
 }
 
 /** Discord shows above a bot's answer who ran which command. */

@@ -51,7 +51,7 @@ export class Reader {
     if (linked && (await this.pluralKit.replaces(received))) return [];
     if (linked) await this.lookUpPeople(received);
 
-    const event = { ...readMessage(received, this.namesIn(received), cdn), title: this.titleOf(received) };
+    const event = { title: this.titleOf(received), ...readMessage(received, this.namesIn(received), cdn) };
     if (event.text.text !== '' || event.files?.length) {
       if (update) return this.changes(event, message);
       const count = linked && message.attachments?.length;

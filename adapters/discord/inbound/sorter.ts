@@ -112,7 +112,7 @@ export class Sorter {
       if (!inbox.isLinked(place.chat) && !isDirect(place.chat) && !message.content.trimStart().startsWith('!')) return;
       if (!message.webhook_id) members.note(guild, author.id, nameOf(author, message.member));
     }
-    inbox.push({ ...place, guild, message, at: performance.now() });
+    inbox.push({ guild, message, at: performance.now(), ...place });
   }
 
   /** Discord describes `guild_id` as optional, and a server's channel must never pass for a DM. */

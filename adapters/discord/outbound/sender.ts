@@ -63,7 +63,7 @@ export class Sender {
     };
     const call = { query: { wait: 'true', thread_id: threadOf(channel) }, files: post.files, signal };
     const under = (persona: object): Promise<APIMessage> =>
-      this.services.api.call('POST', webhookRoute(webhook), { ...call, body: { ...body, ...persona } });
+      this.services.api.call('POST', webhookRoute(webhook), { body: Object.assign({}, body, persona), ...call });
     const [full, simple] = personas(post.author);
     return under(full).catch((error: unknown) => {
       if (isFailure(error) && error.extra === 'persona') return under(simple);

@@ -57,7 +57,7 @@ export class Reader {
     // A live location is edited every few seconds.
     if (this.isEcho(message) || (edited && message.location)) return [];
 
-    const content = { ...(await this.locate(message)), ...this.contentIn(message) };
+    const content = Object.assign(await this.locate(message), this.contentIn(message));
     const item = { album: message.media_group_id, captioned: Boolean(message.caption) };
     if (edited) {
       return [{ event: { kind: 'edit', ...content, editedAt: timeOf(message.edit_date), allFiles: true }, ...item }];
@@ -90,7 +90,7 @@ export class Reader {
   private contentIn(message: Message): Omit<MessageEvent, 'kind' | 'chat'> {
     return {
       id: this.parts.client.ids.format(String(message.chat.id), message.message_id),
-      sender: { ...senderOf(message), avatar: avatarOf(message) },
+      sender: { avatar: avatarOf(message), ...senderOf(message) },
       time: timeOf(message.date),
       replyTo: this.replyIn(message),
       noPreview: message.link_preview_options?.is_disabled || undefined,

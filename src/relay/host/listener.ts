@@ -60,8 +60,9 @@ export class Listener {
         const problem =
           isFailure(error) || error instanceof StoreError ? error.message : `unexpected ${errorCode(error)}`;
         const paused = isFailure(error) && error.outcome === 'paused';
-        if (this.report(lease, { state: 'failing', problem }))
+        if (this.report(lease, { state: 'failing', problem })) {
           deps.log[paused ? 'error' : 'warn']({ adapter: name }, problem);
+        }
         if (paused) deps.notices.tellAdminsOnce(`${name}: ${problem}`);
         // Discord resets a token that connects over 1,000 times a day.
         delayMs = (isFailure(error) && error.retryAfterMs) || (paused ? backoff(failures, 2000, 300_000) : undefined);

@@ -88,6 +88,8 @@ export function quoteAudience(
 /** A thread's name that is made of a message's words must not take them into a room that leaves them out. */
 export function withSafeThreadName<T extends MessageEvent | EditEvent>(rooms: Rooms, chat: string, event: T): T {
   const { thread } = event;
-  if (!thread?.root || quoteAudience(rooms, chat, thread.root, []).length === rooms.hearing(chat).length) return event;
+  if (!thread?.root) return event;
+  // In a chat of several rooms, that message may have come from just one of them.
+  if (rooms.of(chat).length === 1 && quoteAudience(rooms, chat, thread.root, []).length === 1) return event;
   return { ...event, thread: { ...thread, name: undefined } };
 }

@@ -16,7 +16,7 @@ export function shownAs(author: Author, { chat, user }: { chat: string; user?: s
   const id = user ?? `${chat} ${author.name}`;
   // An address that the network vouches for keeps its @ and its dots.
   const exempt = user?.endsWith(`:${author.name}`) ? '@.-_' : '';
-  return { ...author, id, ...(template && { label: fillLabel(template, author, exempt) }) };
+  return template ? { id, ...author, label: fillLabel(template, author, exempt) } : { id, ...author };
 }
 
 /** The name loses the signs that the template uses, and their look-alikes, so it cannot close the label early. */

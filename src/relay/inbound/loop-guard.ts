@@ -3,6 +3,7 @@ import type { MessageEvent } from '../../contract/events.js';
 import type { Room } from '../../rooms/rooms.js';
 
 const NETWORKS = ['discord', 'telegram', 'salty', 'webhook', 'matrix', 'irc'];
+const NAMES_A_NETWORK = new RegExp(NETWORKS.join('|'), 'i');
 const MAX_LABEL = 120;
 const MAX_LABELS = 4;
 const MAX_ECHOES = 3;
@@ -44,11 +45,12 @@ export class LoopGuard {
 }
 
 function hasManyLabels({ sender, text: { text } }: MessageEvent, template = ''): boolean {
+  const [firstLine = ''] = text.slice(0, MAX_LABELS * MAX_LABEL).split('\n', 1);
+  if (!NAMES_A_NETWORK.test(sender.name) && !NAMES_A_NETWORK.test(firstLine)) return false;
   const usual = NETWORKS.flatMap((network) => [`(${network})`, `[${network}]`]);
   // What stands round the network in the room's own label. The bare word would be found in ordinary talk.
   const frame = template.split('{name}').find((part) => part.includes('{network}') && part.trim() !== '{network}');
   const own = frame ? NETWORKS.map((network) => frame.trim().replaceAll('{network}', network).toLowerCase()) : [];
-  const [firstLine = ''] = text.slice(0, MAX_LABELS * MAX_LABEL).split('\n', 1);
   const inName = countLabels(sender.name, [...usual, ...own]);
   const inText = countLabels(firstLine, [...usual.map((end) => `${end}:`), ...own]);
   // Salty does not say who is a bot, so people are held to a limit as well, though a looser one.

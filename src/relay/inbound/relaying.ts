@@ -118,7 +118,7 @@ export function relayReaction(parts: RelayParts, arrival: Arrival, event: Reacti
 export function queue(tx: Transaction, readers: Reader[], deliveryFor: (reader: Reader) => Delivery): string[] {
   return readers.map((reader) => {
     const { chat, room, showRoom } = reader;
-    tx.append(laneOf(chat), present({ ...deliveryFor(reader), room, showRoom }));
+    tx.append(laneOf(chat), present(Object.assign(deliveryFor(reader), { room, showRoom })));
     return laneOf(chat);
   });
 }
@@ -140,7 +140,10 @@ function textFor(
   const users = [...(quoted?.chat === chat ? [quoted] : []), ...named].flatMap(({ user }) => user ?? []);
   const notified = common.kind === 'message' ? [...new Set(users)].map((user) => splitChat(user)[1]) : [];
   return {
-    ...common,
+    kind: common.kind,
+    key: common.key,
+    time: common.time,
+    message: common.message,
     from: origin.chat,
     author: shownAs(origin.author, origin, label),
     text: withMentions(common.text, named),

@@ -35,11 +35,10 @@ export async function compose(courier: Courier, delivery: TextDelivery, copies?:
   const replyTo = reply && repliesTo ? { id: repliesTo, quote: reply.quote, user } : undefined;
   const own = capabilities.mentions ? delivery.text : withoutMentions(delivery.text);
   const text = lines(replyTo ? '' : reply?.quote, matches ? own : underThreadName(delivery, own), ...notes);
-  return {
-    ...postOf(courier, delivery, delivery.message, text),
-    ...{ author, answers, action, noPreview, mentions, thread, replyTo, files: uploads },
+  const extras = { author, answers, action, noPreview, mentions, thread, replyTo, files: uploads };
+  return Object.assign(postOf(courier, delivery, delivery.message, text), extras, {
     threadName: matches ? threadName(delivery) : undefined,
-  };
+  });
 }
 
 export function underThreadName(delivery: TextDelivery, text: RichText): RichText {

@@ -186,7 +186,7 @@ export class Courier {
       new Failure('unknown', `${this.adapter.network} did not answer in ${timeoutMs / 1000} s`);
     try {
       turn.lease.assertHeld();
-      return await withDeadline(timeoutMs, late, (signal) => action({ ...attempt, signal }));
+      return await withDeadline(timeoutMs, late, (signal) => action({ signal, ...attempt }));
     } catch (error) {
       if (isFailure(error)) await this.deps.pacer.obey(running, error);
       throw error;

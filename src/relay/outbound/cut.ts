@@ -13,6 +13,9 @@ const MAX_POSTS = 60;
 /** Files come first, and the text starts under the last of them. */
 export async function cut(courier: Courier, whole: Whole): Promise<Whole[]> {
   const { files: limits, maxLines, textLimit } = courier.adapter.capabilities;
+  if (whole.files.length === 0 && !whole.mentions && !maxLines && courier.fits(whole)) {
+    return whole.text.text.trim() === '' ? [] : [whole];
+  }
   const groups = limits ? groupFiles(whole.files, limits) : [];
   const post = (index: number, text: RichText): Whole => ({
     ...whole,

@@ -147,8 +147,9 @@ async function remove(courier: Courier, job: DeleteDelivery): Promise<void> {
 
 async function announceDelete(courier: Courier, job: DeleteDelivery): Promise<void> {
   const { deps, chat, turn } = courier;
-  if (!job.bulk && !job.moderated)
+  if (!job.bulk && !job.moderated) {
     return sendWhole(courier, postOf(courier, job, job.message, plain('(deleted a message)')));
+  }
   const key = `told:deleted:${chat}:${job.bulk ?? job.message}`;
   if (await deps.store.query(key, (redis, name) => redis.exists(name))) return;
   const line = plain(job.bulk ? '(several messages were deleted)' : '(a moderator removed a message)');

@@ -40,8 +40,9 @@ export async function deliverReaction(courier: Courier, job: ReactionDelivery): 
     if (isRefusal(result)) remember(turn, ['reaction'], result);
     else if (result) return;
   }
-  if (added)
+  if (added) {
     await sendWhole(courier, { ...postOf(courier, job, message, describeReaction(job, origin)), thread: here.thread });
+  }
 }
 
 export function describeReaction({ emoji }: ReactionDelivery, { excerpt }: Origin): RichText {

@@ -53,8 +53,9 @@ async function matchingThread(courier: Courier, job: TextDelivery, mayChange: bo
   if (!mirror || mirror.making) mirror = await create(courier, original, name ?? 'thread', mirror !== undefined);
   if (!mirror.id) return undefined;
   // Only the original names the thread, or two networks' spellings of a name would take turns.
-  if (name && !mirrored && name !== mirror.name)
+  if (name && !mirrored && name !== mirror.name) {
     await rename(courier, original, Object.assign(mirror, { id: mirror.id, name }));
+  }
   keep(turn.tx, original, chat, mirror);
   return mirror.id;
 }

@@ -90,7 +90,9 @@ export function idOf({ session }: HeldSession): string {
 
 export function sendingSession({ sessions }: State, address: string, key: Uint8Array): HeldSession | undefined {
   const held = sessions.findLast((held) => held.address === address && !held.retired && !held.unproven);
-  return held && !held.spent && equalBytes(held.session.peerKey, key) && !isNearlySpent(held.session) ? held : undefined;
+  return held && !held.spent && equalBytes(held.session.peerKey, key) && !isNearlySpent(held.session)
+    ? held
+    : undefined;
 }
 
 export function encryptOn(held: HeldSession, plaintext: string): string {

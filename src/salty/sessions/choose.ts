@@ -54,7 +54,7 @@ export function prepare(state: PeerState, key: string, outgoing: Outgoing): Prep
   const { session, message } = encrypt(stored.session, line);
   stored.session = session;
   if (state.isMember && mayBeDropped(stored)) keep(state, { attempt, line, on: stored.id });
-  return (conversation.prepared = { ...common, body: formatWire(message), channel: stored.id, gap });
+  return (conversation.prepared = { body: formatWire(message), channel: stored.id, gap, ...common });
 }
 
 /** When the peer may have lost the session, a possible repeat is better than a possible loss. */

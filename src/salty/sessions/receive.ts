@@ -204,7 +204,7 @@ function relay(state: PeerState, lines: Line[], id: string, dialect?: Dialect): 
   const common = { kind: 'message', chat, direct: true, sender: { id: address, name: address }, unverified } as const;
   const format = isMember ? state.formatIn(dialect) : 'plain';
   for (const [index, { time, text }] of lines.entries()) {
-    if (text.trim() !== '') work.events.push({ ...common, id: `${id}.${index}`, time, text: parseText(text, format) });
+    if (text.trim() !== '') work.events.push({ id: `${id}.${index}`, time, text: parseText(text, format), ...common });
   }
   if (!isMember) work.write((tx) => noteStranger(tx, address));
 }
