@@ -51,9 +51,12 @@ export async function manyRooms() {
       await stage.measure(telegram, rooms, () => range(rooms).forEach((at) => discord.say(channels[at], 'before')));
       await stage.restart();
       const first = await stage.measure(telegram, 1, () => void discord.say(channels.at(-1), 'live'));
+      await stage.measure(telegram, rooms, () => range(rooms).forEach((at) => discord.say(channels[at], 'after')));
+      const peak = stage.megabytes('VmHWM');
       await stage.measure(discord, 10_000, () => stage.flood(10_000));
       figures[`first live message, ${rooms} rooms, ms`] = first.ms;
-      figures[`peak MB, ${rooms} rooms`] = stage.megabytes('VmHWM');
+      figures[`peak MB when all ${rooms} have spoken`] = peak;
+      figures[`peak MB after a flood, ${rooms} rooms`] = stage.megabytes('VmHWM');
     });
   }
   return figures;

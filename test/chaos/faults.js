@@ -23,7 +23,7 @@ const UNLISTED = {
 /** Discord refuses the name on a webhook's post, and Telegram a post's styles. Salty has no extras. */
 const REFUSE_EXTRA = {
   discord: ({ body }) => body?.username && { status: 400, code: 50_035, errors: { username: {} } },
-  telegram: ({ params }) => params?.entities && { status: 400, description: 'Bad Request: ENTITIES_TOO_LONG' },
+  telegram: ({ params }) => params?.entities?.length && { status: 400, description: 'Bad Request: ENTITIES_TOO_LONG' },
   salty: () => undefined,
 };
 
