@@ -13,7 +13,7 @@ const PATIENCE_MS = 5000;
 export function define(command: Command): void {
   command.action(async () => {
     // On a machine with much memory, V8 lets the heap grow fourfold between collections, nearly all of it garbage.
-    setFlagsFromString('--heap-growing-percent=80');
+    setFlagsFromString('--heap-growing-percent=30');
     const config = configOf(command);
     const log = await createLogger(config.log.level);
     const stopped = new Promise((resolve) => ['SIGTERM', 'SIGINT'].forEach((signal) => process.on(signal, resolve)));

@@ -3,7 +3,7 @@ import { execFile } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { Redis } from 'ioredis';
-import { percentile, range, withStage } from './stage.js';
+import { percentile, withStage } from './stage.js';
 
 export function redisPerMessage(count = 20_000) {
   return withStage({}, async (stage) => {
@@ -47,16 +47,17 @@ export async function manyRooms() {
   for (const rooms of [200, 2000]) {
     await withStage({ rooms, discord: { record: true } }, async (stage) => {
       const { discord, telegram, channels } = stage;
+      const allSpeak = () => stage.measure(telegram, rooms, () => channels.forEach((chat) => discord.say(chat, 'hi')));
       await stage.startDaemon();
-      await stage.measure(telegram, rooms, () => range(rooms).forEach((at) => discord.say(channels[at], 'before')));
+      await allSpeak();
       await stage.restart();
       const first = await stage.measure(telegram, 1, () => void discord.say(channels.at(-1), 'live'));
-      await stage.measure(telegram, rooms, () => range(rooms).forEach((at) => discord.say(channels[at], 'after')));
+      await sleep(5000);
       const peak = stage.megabytes('VmHWM');
-      await stage.measure(discord, 10_000, () => stage.flood(10_000));
+      await allSpeak();
       figures[`first live message, ${rooms} rooms, ms`] = first.ms;
-      figures[`peak MB when all ${rooms} have spoken`] = peak;
-      figures[`peak MB after a flood, ${rooms} rooms`] = stage.megabytes('VmHWM');
+      figures[`peak MB of the start, ${rooms} rooms`] = peak;
+      figures[`peak MB when all ${rooms} speak at once`] = stage.megabytes('VmHWM');
     });
   }
   return figures;
