@@ -29,8 +29,9 @@ export function split(
     const ahead = slice(rich, from, from + 2 * limit + 1);
     const { source, most } = affordable(ahead, limit, guess, (part) => fits(part, index));
     const preferred = bestCut(source, most, (part) => fits(part, index + 1));
-    // Markup is not always shorter for a shorter text.
-    const cut = fits(slice(source, 0, preferred), index) ? preferred : characterBoundary(source.text, most);
+    // Markup is not always shorter for a shorter text. And a span that starts inside the first character leaves no text.
+    const cut =
+      preferred > 0 && fits(slice(source, 0, preferred), index) ? preferred : characterBoundary(source.text, most);
     const part = slice(source, 0, cut);
     // The networks refuse a post of nothing but white space.
     if (index === 0 || part.text.trim() !== '') parts.push(part);

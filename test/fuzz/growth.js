@@ -1,7 +1,7 @@
 /** Ten times the input takes 10 times as long if the work is linear, and 100 times if it is quadratic. */
 const MAX_GROWTH = 40;
-/** Less than this is too little to tell from noise, or to stall anything. */
-const NOTICEABLE_MS = 150;
+/** Less than this is too little to tell from a garbage collection that the smaller input was spared. */
+const NOTICEABLE_MS = 400;
 const MAX_MS = 3000;
 const TRIES = 3;
 

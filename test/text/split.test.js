@@ -117,3 +117,10 @@ test('splitting stops at the number of parts that is wanted, and blank ones do n
   const parts = split(plain(`one${' '.repeat(22)}two three four`), 5, ({ text }) => text.length <= 5, 2);
   expect(parts.map(({ text }) => text.trim())).toEqual(['one', 'two']);
 });
+
+test('a span that starts inside the first character does not keep the text from being cut', () => {
+  const text = `😀${'a'.repeat(20)}`;
+  const fitsTen = (part) => part.text.length <= 10;
+  const parts = split({ text, spans: [{ style: 'code', start: 1, end: 11 }] }, 10, fitsTen, 100);
+  expect(parts.map((part) => part.text)).toEqual([text.slice(0, 10), text.slice(10, 20), text.slice(20)]);
+});
