@@ -170,6 +170,11 @@ export function toFailure(error: unknown): Failure {
   return networkFailure('Discord', error);
 }
 
+/** Whether a read is worth repeating for a while. An error that nobody has listed is often gone in a second. */
+export function mayPass(error: unknown): boolean {
+  return isPassing(error) || (isFailure(error) && error.outcome === 'unexplained');
+}
+
 /** Whether trying again is known to help without anybody's doing. */
 export function isPassing(error: unknown): boolean {
   return isFailure(error) && ['wait', 'retry', 'unknown'].includes(error.outcome);

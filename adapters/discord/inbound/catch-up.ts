@@ -1,7 +1,7 @@
 import { RESTJSONErrorCodes as Code } from 'discord.js';
 import { Failure, RateLimiter } from 'saltbridge/adapter';
 import { hasThreads, isForum, isPublicThread, toChannel, type Channel } from '../channels.js';
-import { isPassing, rejectedWith } from '../errors.js';
+import { mayPass, rejectedWith } from '../errors.js';
 import { archivedSince, isLater, laterOf, pageAfter } from '../history.js';
 import { retry } from '../retry.js';
 import type { Services } from '../services.js';
@@ -139,7 +139,7 @@ export class CatchUp {
       return request();
     };
     const worthRepeating = (error: unknown): boolean =>
-      isPassing(error) && performance.now() - (failingSince ??= performance.now()) < PATIENCE_MS;
+      mayPass(error) && performance.now() - (failingSince ??= performance.now()) < PATIENCE_MS;
     return retry(inTurn, this.host.signal, worthRepeating);
   }
 

@@ -2,7 +2,7 @@ import { GatewayDispatchEvents as Dispatch, type GatewayDispatchPayload } from '
 import { LRUCache } from 'lru-cache';
 import { errorCode } from 'saltbridge/adapter';
 import { directChat, isDirect, isPublicThread, type Channel, type Channels } from '../channels.js';
-import { isPassing } from '../errors.js';
+import { isPassing, mayPass } from '../errors.js';
 import { PAGE_SIZE } from '../history.js';
 import { retry } from '../retry.js';
 import type { Inbox } from './inbox.js';
@@ -63,7 +63,9 @@ export class Sorter {
   /** The gateway does not describe archived threads, and messages there can still be deleted. */
   private async lookUp(id: string): Promise<void> {
     const { channels, inbox, signal } = this.deps;
-    await retry(() => channels.fetch(id), signal, isPassing).catch(() => this.unknowable.set(id, true));
+    let patience = 5;
+    const worthRepeating = (error: unknown): boolean => isPassing(error) || (mayPass(error) && patience-- > 0);
+    await retry(() => channels.fetch(id), signal, worthRepeating).catch(() => this.unknowable.set(id, true));
     for (const payload of this.unplaced.get(id) ?? []) {
       try {
         this.queue(payload);

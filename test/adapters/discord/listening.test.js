@@ -67,6 +67,19 @@ test('live messages do not move the position past a history that was refused', a
   expect(rig.texts()).toEqual(['live', 'missed']);
 });
 
+test('a brief error that nobody has listed does not let live messages overtake the history', async () => {
+  const rig = await listen((discord, chat, state) => {
+    missed(discord, chat, state);
+    const refusals = Array(3).fill({ status: 403, code: 49_999 });
+    discord.fault = ({ action }) => action === 'history' && refusals.pop();
+    discord.onIdentify = () => discord.say(chat, 'live');
+  });
+  await until(() => rig.texts().includes('missed') && rig.texts().includes('live'));
+
+  expect([...new Set(rig.texts())]).toEqual(['missed', 'live']);
+  expect(rig.warnings).toEqual([]);
+});
+
 test('what was said while the bot was shut out is read when a permission changes', async () => {
   const rig = await listen();
   await rig.ready();
