@@ -2,7 +2,7 @@ import type { Fields, Settings } from 'saltbridge/adapter';
 import type { Format } from './formats/format.js';
 import * as FORMATS from './formats/index.js';
 
-const NAMES = Object.keys(FORMATS) as (keyof typeof FORMATS)[];
+const NAMES = Object.keys(FORMATS).sort() as (keyof typeof FORMATS)[];
 
 export const settings = {
   hooks: {
