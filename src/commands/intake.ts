@@ -8,7 +8,7 @@ import type { Unheard } from '../relay/inbound/audience.js';
 import { cleanName } from '../relay/inbound/author.js';
 import type { Arrival } from '../relay/inbound/relaying.js';
 import type { Interceptor } from '../relay/inbound/routing.js';
-import { messageName, type Links } from '../relay/links.js';
+import { messageName, type Links } from '../relay/links/links.js';
 import { onceEvery, YEAR_MS } from '../relay/notices.js';
 import type { ReaderParts } from '../relay/readers.js';
 import { keepName } from '../rooms/names.js';

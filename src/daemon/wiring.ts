@@ -9,7 +9,7 @@ import { Files } from '../relay/files/files.js';
 import { Adapters } from '../relay/host/adapters.js';
 import { Host } from '../relay/host/host.js';
 import { Router } from '../relay/inbound/router.js';
-import { Links } from '../relay/links.js';
+import { Links } from '../relay/links/links.js';
 import { Notices } from '../relay/notices.js';
 import { deliver } from '../relay/outbound/deliver.js';
 import { chatLaneRules } from '../relay/outbound/lane-rules.js';

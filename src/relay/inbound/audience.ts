@@ -2,8 +2,8 @@
 import { splitChat } from '../../config/names.js';
 import type { EditEvent, MessageEvent } from '../../contract/events.js';
 import { relaysThreads, type Room, type Rooms } from '../../rooms/rooms.js';
-import type { Links } from '../links.js';
-import type { Origin } from '../origin.js';
+import type { Links } from '../links/links.js';
+import type { Origin } from '../links/origin.js';
 import { ignores, type Said } from './ignore.js';
 
 export interface Known {

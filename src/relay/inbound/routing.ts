@@ -2,7 +2,7 @@ import type { ChatEvent, EditEvent, InfoEvent, MessageEvent, ReactionEvent } fro
 import { NameWriter } from '../../rooms/names.js';
 import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
-import { aliasKey, messageKey, messageName } from '../links.js';
+import { aliasKey, messageKey, messageName } from '../links/links.js';
 import { onceEvery, YEAR_MS, type Notices } from '../notices.js';
 import { directChatOf } from '../readers.js';
 import type { Activity } from '../traffic.js';

@@ -6,7 +6,7 @@ import { concat, lines, link, prefixed, styled, type RichText } from '../../text
 import type { Delivery, FileRef, TextDelivery } from '../delivery.js';
 import { awaitFile } from '../files/fetcher.js';
 import { REMOVED, type FileRecord } from '../files/files.js';
-import type { Copies } from '../links.js';
+import type { Copies } from '../links/links.js';
 import type { Courier } from './courier.js';
 import type { Whole } from './step-down.js';
 import { threadFor } from './threads.js';

@@ -10,7 +10,7 @@ import type { Pacer } from './pacer.js';
 import { withDeadline } from '../../config/deadline.js';
 import type { Delivery, TextDelivery } from '../delivery.js';
 import { Failure, isFailure, type Extra } from '../../contract/failure.js';
-import type { Copies, Links } from '../links.js';
+import type { Copies, Links } from '../links/links.js';
 import { signed, type Post } from '../../contract/post.js';
 import { mayBeItsOwnFault } from '../../lanes/retry-policy.js';
 import type { Turn } from '../../lanes/turn.js';

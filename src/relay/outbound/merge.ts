@@ -6,7 +6,7 @@ import { lasting, simplify } from './step-down.js';
 import { isRefusal, type Courier } from './courier.js';
 import type { DeleteDelivery, Delivery, ReactionDelivery, TextDelivery } from '../delivery.js';
 import { Failure, isFailure } from '../../contract/failure.js';
-import type { MergedLine, Place } from '../links.js';
+import type { MergedLine, Place } from '../links/links.js';
 import { signed, type Post } from '../../contract/post.js';
 import { describeReaction } from './reactions.js';
 import { join, lines } from '../../text/rich-text.js';

@@ -3,8 +3,8 @@ import { sendWhole } from './posting.js';
 import { lasting, remember } from './step-down.js';
 import { isRefusal, type Courier } from './courier.js';
 import type { ReactionDelivery } from '../delivery.js';
-import type { Reactions } from '../links.js';
-import type { Origin } from '../origin.js';
+import type { Reactions } from '../links/links.js';
+import type { Origin } from '../links/origin.js';
 import { plain, type RichText } from '../../text/rich-text.js';
 
 const MAX_REMEMBERED = 200;

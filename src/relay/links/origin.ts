@@ -1,5 +1,5 @@
-import type { Author } from '../contract/post.js';
-import type { Content } from './delivery.js';
+import type { Author } from '../../contract/post.js';
+import type { Content } from '../delivery.js';
 
 /** What is remembered of a relayed message. */
 export interface Origin extends Omit<Content, 'text'> {

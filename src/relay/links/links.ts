@@ -1,12 +1,12 @@
 import { hash } from 'node:crypto';
-import { multihash } from '../protocol/ssb.js';
-import type { Store } from '../store/store.js';
-import type { Transaction } from '../store/transaction.js';
-import type { Author } from '../contract/post.js';
-import type { Copy } from '../contract/adapter.js';
-import type { Content } from './delivery.js';
+import { multihash } from '../../protocol/ssb.js';
+import type { Store } from '../../store/store.js';
+import type { Transaction } from '../../store/transaction.js';
+import type { Author } from '../../contract/post.js';
+import type { Copy } from '../../contract/adapter.js';
+import type { Content } from '../delivery.js';
 import type { Origin } from './origin.js';
-import type { RichText } from '../text/rich-text.js';
+import type { RichText } from '../../text/rich-text.js';
 
 /** A message's posts in one chat. */
 export interface Copies {
