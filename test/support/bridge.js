@@ -47,7 +47,7 @@ class Bridge {
     writeFileSync(join(this.dir, 'saltbridge.yaml'), JSON.stringify(this.config));
   }
 
-  async start() {
+  async start(patienceMs = 50_000) {
     const seen = this.logs.length;
     const child = (this.process = this.spawn(['run'], this.nodeArgs));
     child.stderr.on('data', (data) => (this.output += data));
@@ -58,7 +58,7 @@ class Bridge {
     this.exited = once(child, 'close');
     await Promise.race([
       this.exited,
-      until(() => !this.running || this.logs.slice(seen).some(({ msg }) => msg === 'ready'), 50_000),
+      until(() => !this.running || this.logs.slice(seen).some(({ msg }) => msg === 'ready'), patienceMs),
     ]);
     if (!this.running) {
       await this.exited;
