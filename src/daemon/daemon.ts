@@ -14,6 +14,7 @@ import { readReloadRequest } from '../operate/daemons.js';
 import { statusReader } from '../operate/status/reader.js';
 import type { Identity } from '../protocol/keys.js';
 import { loadAdapters } from '../relay/host/load.js';
+import { upgradeLinks } from '../relay/links/upgrade.js';
 import { Directory } from '../rooms/directory.js';
 import { recordTraffic } from '../relay/traffic.js';
 import { createSalty } from '../salty/adapter.js';
@@ -93,6 +94,7 @@ export async function startDaemon(config: Config, log: Logger, onStop: OnStop): 
   const admin = await open('admin', () => adminRoutes);
   const listeners = { http: http.url, admin: admin.url };
   await store.set('listeners', listeners);
+  await upgradeLinks(store, log);
 
   onStop(() => parts.host.stop());
   await parts.host.addBuiltIn('salty', (context) => createSalty(parts, context));

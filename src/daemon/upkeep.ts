@@ -3,6 +3,7 @@ import { StoreError } from '../store/errors.js';
 import type { Logger } from 'pino';
 import type { Lanes } from '../lanes/lanes.js';
 import type { Files } from '../relay/files/files.js';
+import type { Links } from '../relay/links/links.js';
 import type { Directory } from '../rooms/directory.js';
 
 const SWEEP_MS = 1000;
@@ -14,11 +15,12 @@ interface Deps {
   lanes: Lanes;
   directory: Directory;
   files: Files;
+  links: Links;
   log: Logger;
 }
 
-/** The daemon's regular work. Returns the function that ends them. */
-export function startUpkeep({ lanes, directory, files, log }: Deps): () => void {
+/** The daemon's regular work. Returns the function that ends it. */
+export function startUpkeep({ lanes, directory, files, links, log }: Deps): () => void {
   let away = false;
   let ticked = performance.now();
   let stalledAt = -Infinity;
@@ -52,7 +54,7 @@ export function startUpkeep({ lanes, directory, files, log }: Deps): () => void 
   async function tidy(): Promise<void> {
     await files.tidy().catch((error) => log.warn({ error: errorCode(error) }, 'old files could not be removed'));
     // The sweep says when Redis is away.
-    await directory.tidy().catch(() => {});
+    await Promise.allSettled([directory.tidy(), links.tidy()]);
   }
 
   const timers = [setInterval(() => void sweep(), SWEEP_MS), setInterval(() => void tidy(), TIDY_MS)];

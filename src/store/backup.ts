@@ -8,7 +8,8 @@ import type { Store } from './store.js';
  */
 const KEPT = [
   ...['rooms', 'admin-token', 'name:', 'speakers:', 'adapter:', 'salty:', 'audit:'],
-  ...['message:', 'alias:', 'merged:', 'thread:', 'mirror:', 'lane:chat:', 'lane:answer:', 'dead'],
+  // The first two are format 1's, until a daemon has moved them.
+  ...['message:', 'alias:', 'm:', 'aliases:', 'merged:', 'thread:', 'mirror:', 'lane:chat:', 'lane:answer:', 'dead'],
 ];
 /** A ratchet that went back in time would use its keys again. */
 const NEVER = /^salty:(session|volatile)/;

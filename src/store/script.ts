@@ -26,6 +26,7 @@ local function state(lane) return prefix .. 'lane-state:' .. lane end
 local function lease(name) return prefix .. 'lease:' .. name end
 
 local function exists(name, ...)
+  if type(name) == 'table' then return call('HEXISTS', prefix .. name[1], name[2]) == 1 or exists(...) end
   return name and (call('EXISTS', prefix .. name) == 1 or exists(...))
 end
 
@@ -53,6 +54,18 @@ function checks.space(lanes, maxLength, maxBytes)
 end
 
 function ops.call(command, name, ...) return call(command, prefix .. name, ...) end
+
+function ops.extend(name, ms)
+  if call('PTTL', prefix .. name) < ms then call('PEXPIRE', prefix .. name, string.format('%d', ms)) end
+end
+
+-- For a hash whose values are names: removes the fields whose keys are gone.
+function ops.prune(name)
+  local fields = call('HGETALL', prefix .. name)
+  for at = 1, #fields, 2 do
+    if not exists(fields[at + 1]) then call('HDEL', prefix .. name, fields[at]) end
+  end
+end
 
 function ops.head(lane)
   local from, memo, refusing = unpack(call('HMGET', state(lane), 'overtaking', 'memo', 'refusing'))

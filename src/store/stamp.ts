@@ -4,7 +4,7 @@ import type { Sealer } from './sealer.js';
 import { requireNoDaemon } from './stopped.js';
 import type { Store } from './store.js';
 
-/** Format 2 has records that format 1 lacks, such as packed links. Those of format 1 are read as they are. */
+/** Format 1's records are read as they are, but for its links, which relay/links/upgrade.ts moves. */
 export const FORMAT = 2;
 export const STAMP = 'format';
 /** Set by a rotation. Every commit checks it, so that a daemon which was cut off cannot write under the old key. */

@@ -5,6 +5,9 @@ import type { Sealer } from './sealer.js';
 
 type Step = [name: string, ...args: unknown[]];
 
+/** A key, or one field of a hash. */
+export type Trace = string | [name: string, field: string];
+
 /** A worker's offer to take a lane in the commit that fills it, if that lane was idle. */
 export interface Claim {
   token: string;
@@ -60,7 +63,7 @@ export class Transaction {
   }
 
   /** The writes made in `write` are left out if any of `names` exists. Otherwise the commit calls `written`. */
-  unless(names: string[], write: () => void, written?: () => void): this {
+  unless(names: Trace[], write: () => void, written?: () => void): this {
     const step: Step = ['unless', 0, ...names];
     this.op(step, (result) => result && written?.());
     const before = this.ops.length;

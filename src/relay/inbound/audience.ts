@@ -2,14 +2,9 @@
 import { splitChat } from '../../config/names.js';
 import type { EditEvent, MessageEvent } from '../../contract/events.js';
 import { relaysThreads, type Room, type Rooms } from '../../rooms/rooms.js';
-import type { Links } from '../links/links.js';
+import type { Known, Links } from '../links/links.js';
 import type { Origin } from '../links/origin.js';
 import { ignores, type Said } from './ignore.js';
-
-export interface Known {
-  message: string;
-  origin: Origin;
-}
 
 /** What a post shows: one message, several if it is merged, or none. A line of unknown origin is undefined. */
 export type Shown = (Known | undefined)[];
@@ -27,12 +22,12 @@ export interface Words extends Said {
 export type Unheard = 'no room' | 'no choice' | 'unclear reply' | 'ended' | 'thread' | 'ignored';
 
 export async function shownIn(links: Links, chat: string, id: string): Promise<Shown> {
-  const find = async (message: string | undefined): Promise<Known | undefined> => {
+  const known = async (message: string | undefined): Promise<Known | undefined> => {
     const origin = message === undefined ? undefined : await links.origin(message);
     return message && origin ? { message, origin } : undefined;
   };
-  const [lines, single] = await Promise.all([links.mergedLines(chat, { id }), links.resolve(chat, id).then(find)]);
-  if (lines.length > 0) return Promise.all(lines.map(({ message }) => find(message)));
+  const [lines, single] = await Promise.all([links.mergedLines(chat, { id }), links.find(chat, id)]);
+  if (lines.length > 0) return Promise.all(lines.map(({ message }) => known(message)));
   return single ? [single] : [];
 }
 

@@ -4,10 +4,10 @@ import type { DeleteEvent } from '../../contract/events.js';
 import type { Rooms } from '../../rooms/rooms.js';
 import type { Transaction } from '../../store/transaction.js';
 import type { DeleteDelivery } from '../delivery.js';
-import { messageName } from '../links/links.js';
+import { messageName, type Known } from '../links/links.js';
 import type { Origin } from '../links/origin.js';
 import { readersOf } from '../readers.js';
-import { onlyMessage, shownIn, type Known } from './audience.js';
+import { onlyMessage, shownIn } from './audience.js';
 import { shownAs } from './author.js';
 import { queue, type Arrival, type RelayParts } from './relaying.js';
 

@@ -7,10 +7,10 @@ import type { Transaction } from '../../store/transaction.js';
 import { excerpt, type RichText } from '../../text/rich-text.js';
 import { laneOf, type Content, type Delivery, type FileRef, type TextDelivery } from '../delivery.js';
 import type { Files } from '../files/files.js';
-import { digestOf, messageName, type Links } from '../links/links.js';
+import { digestOf, messageName, type Known, type Links } from '../links/links.js';
 import type { Origin } from '../links/origin.js';
 import { readersOf, type ReaderParts } from '../readers.js';
-import { onlyMessage, quoteAudience, type Known, type Shown } from './audience.js';
+import { onlyMessage, quoteAudience, type Shown } from './audience.js';
 import { authorOf, cleanName, shownAs } from './author.js';
 import { withMentions, type Mention } from './pings.js';
 

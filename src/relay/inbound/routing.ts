@@ -2,7 +2,7 @@ import type { ChatEvent, EditEvent, InfoEvent, MessageEvent, ReactionEvent } fro
 import { NameWriter } from '../../rooms/names.js';
 import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
-import { aliasKey, messageKey, messageName } from '../links/links.js';
+import { messageName, tracesOf } from '../links/links.js';
 import { onceEvery, YEAR_MS, type Notices } from '../notices.js';
 import { directChatOf } from '../readers.js';
 import type { Activity } from '../traffic.js';
@@ -98,7 +98,7 @@ export class Routing {
   /** A message that came before, or that is one of the bridge's own copies, is left out by the commit. */
   private once({ tx, chat, adapter }: Route, { id }: MessageEvent, write: () => void): void {
     const accepted = (): boolean => this.parts.activity.emit('accepted', adapter);
-    tx.unless([messageKey(messageName(chat, id)), aliasKey(chat, id)], write, accepted);
+    tx.unless(tracesOf(chat, id), write, accepted);
   }
 
   private async hear(
@@ -147,14 +147,14 @@ export class Routing {
   private async edit(route: Route, event: EditEvent): Promise<void> {
     const { links } = this.parts;
     const { chat, user } = route;
-    const message = await links.resolve(chat, event.id);
-    const origin = await links.origin(message);
-    if (!origin) return this.earlyEdit(route, event);
+    const known = await links.find(chat, event.id);
+    if (!known) return this.earlyEdit(route, event);
+    const { origin } = known;
     // A copy is the bridge's own post, and on some networks anybody can claim to edit anything.
     const foreign = origin.chat !== chat || (origin.user !== undefined && user !== undefined && origin.user !== user);
     if (foreign || !isNews(origin, event)) return;
     const heard = await this.hear(route, event, { editOf: origin, inThread: origin.thread !== undefined });
-    if (typeof heard !== 'string') relayEdit(this.parts, route, event, { message, origin }, heard);
+    if (typeof heard !== 'string') relayEdit(this.parts, route, event, known, heard);
     else if (heard === 'ended' && this.isDirect(route, event)) this.interceptor.unheard(route, event, heard);
   }
 

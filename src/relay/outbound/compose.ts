@@ -6,7 +6,7 @@ import { concat, lines, link, prefixed, styled, type RichText } from '../../text
 import type { Delivery, FileRef, TextDelivery } from '../delivery.js';
 import { awaitFile } from '../files/fetcher.js';
 import { REMOVED, type FileRecord } from '../files/files.js';
-import type { Copies } from '../links/links.js';
+import type { Copies } from '../links/records.js';
 import type { Courier } from './courier.js';
 import type { Whole } from './step-down.js';
 import { threadFor } from './threads.js';
@@ -60,9 +60,9 @@ export async function findReply(
   { replyTo, from }: TextDelivery,
 ): Promise<{ quote: RichText; id?: string; thread?: string; user?: string } | undefined> {
   if (!replyTo || !from) return undefined;
-  const message = await links.resolve(from, replyTo.id);
-  const origin = await links.origin(message);
-  const here = origin && !origin.deleted ? await links.locate(message, origin, chat) : undefined;
+  const known = await links.find(from, replyTo.id);
+  const origin = known?.origin;
+  const here = known && (await links.locate(known, chat));
   const [author, opening] = origin ? [label(origin.author), origin.excerpt] : [replyTo.author, replyTo.excerpt];
   const words = (!origin?.deleted && replyTo.selection) || opening;
   if (!author && !words) return undefined;

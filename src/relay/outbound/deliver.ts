@@ -4,7 +4,7 @@ import type { Turn } from '../../lanes/turn.js';
 import type { Transaction } from '../../store/transaction.js';
 import { plain, prefixed } from '../../text/rich-text.js';
 import type { DeleteDelivery, Delivery, StrayDelivery, TextDelivery } from '../delivery.js';
-import type { Copies } from '../links/links.js';
+import type { Copies } from '../links/records.js';
 import { checkReader } from '../readers.js';
 import type { Activity } from '../traffic.js';
 import { compose, postOf } from './compose.js';

@@ -102,12 +102,10 @@ async function absorbReaction(
   merged: MergedLine[],
   job: ReactionDelivery,
 ): Promise<MergedLine[] | undefined> {
-  const message = await links.resolve(job.from, job.id);
-  const origin = await links.origin(message);
-  if (!origin || origin.deleted) return merged;
-  const here: Partial<Place> | undefined = has(merged, message)
-    ? { merged: true }
-    : await links.locate(message, origin, chat);
+  const known = await links.find(job.from, job.id);
+  if (!known || known.origin.deleted) return merged;
+  const { message, origin } = known;
+  const here: Partial<Place> | undefined = has(merged, message) ? { merged: true } : await links.locate(known, chat);
   if (!here) return merged;
   if (here.thread) return undefined;
   if (job.added) return [...merged, { text: signed({ ...job, text: describeReaction(job, origin) }) }];

@@ -2,7 +2,8 @@
 import type { Copy } from '../../contract/adapter.js';
 import { Failure } from '../../contract/failure.js';
 import type { Post } from '../../contract/post.js';
-import { digestOf, type Copies } from '../links/links.js';
+import { digestOf } from '../links/links.js';
+import type { Copies } from '../links/records.js';
 import { isRefusal, type Courier, type Refusal } from './courier.js';
 import { cut, rejoin } from './cut.js';
 import { lasting, remember, simplify, stepsFor, type Whole } from './step-down.js';

@@ -13,10 +13,10 @@ const MAX_REMEMBERED = 200;
 export async function deliverReaction(courier: Courier, job: ReactionDelivery): Promise<void> {
   const { adapter, chat, turn, deps } = courier;
   const { user, emoji, added } = job;
-  const message = await deps.links.resolve(job.from, job.id);
-  const origin = await deps.links.origin(message);
-  const here = origin && !origin.deleted && (await deps.links.locate(message, origin, chat));
+  const known = await deps.links.find(job.from, job.id);
+  const here = known && (await deps.links.locate(known, chat));
   if (!here) return;
+  const { message, origin } = known;
 
   const before = await deps.links.reactions(message, chat);
   const others = before.filter((reaction) => reaction.user !== user || reaction.emoji !== emoji);
