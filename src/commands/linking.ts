@@ -1,26 +1,31 @@
 import { UserError } from '../config/user-error.js';
 import { newAdminCode, redeemAdminCode } from '../operate/admins.js';
 import { findRoom, inviteChat, kickChat, roomToLink, unlinkChat, type AdapterIds } from '../operate/rooms.js';
-import { CODE_MINUTES, findCode, issueCode, needsAdmin, takeCode } from '../operate/setup-code.js';
+import { CODE_MINUTES, findCode, issueCode, looksLikeCode, needsAdmin, takeCode } from '../operate/setup-code.js';
 import type { Edit } from '../rooms/directory.js';
 import { keepName, readNamed } from '../rooms/names.js';
 import { bareChat, chatIn, type Room } from '../rooms/rooms.js';
-import { concat, styled } from '../text/rich-text.js';
 import type { Call, Command, Use } from './command.js';
 import { ownRoom } from './membership.js';
 
+type Parts = { adapters: AdapterIds };
+
 const WRONG_CODE = 'That code is wrong, used or expired';
 
-const LINK_WITH_CODE: Use = {
+const LINK_WITH_CODE: Use<Parts> = {
   level: 'guest',
   needsTrust: true,
   recorded: roomOnly,
   async run(call) {
     const { invocation } = call;
     const ifWrong = `${WRONG_CODE}, so you are not allowed to link this chat. ${howToLink(call)}`;
-    await redeemAdminCode(call, invocation.args[1] ?? '', invocation, ifWrong);
+    const code = codeIn(invocation.args) ?? '';
+    await redeemAdminCode(call, code, invocation, ifWrong);
     // The code is spent even if the room's name is wrong, since everybody in the chat has seen it now.
-    const outcome = await link(call).catch((error: unknown) => {
+    const outcome = await link(
+      call,
+      invocation.args.filter((word) => word !== code),
+    ).catch((error: unknown) => {
       if (error instanceof UserError) return error.message;
       throw error;
     });
@@ -29,7 +34,7 @@ const LINK_WITH_CODE: Use = {
 };
 
 /** The code is what allows it, so whoever brings it needs no level, and gains none. */
-const PAIR_WITH_CODE: Use = {
+const PAIR_WITH_CODE: Use<Parts> = {
   level: 'guest',
   recorded: () => '',
   async run(call) {
@@ -59,19 +64,18 @@ const ADMIN_WITH_CODE: Use = {
 };
 
 /** How chats get into rooms, and people become admins. */
-export const LINKING: Command<{ adapters: AdapterIds }>[] = [
+export const LINKING: Command<Parts>[] = [
   {
     name: 'link',
     usage: 'ROOM',
     help: 'Add this chat to a room, new or existing',
     level: 'admin',
     instead({ directory, invocation: { user, args } }) {
-      const hasCode = args[1] !== undefined && args[1].toLowerCase() !== 'new';
-      return hasCode && directory.rooms.permissions.levelOf(user) !== 'admin' ? LINK_WITH_CODE : undefined;
+      return codeIn(args) && directory.rooms.permissions.levelOf(user) !== 'admin' ? LINK_WITH_CODE : undefined;
     },
     advice: howToLink,
     recorded: roomOnly,
-    run: link,
+    run: (call) => link(call, call.invocation.args),
   },
   {
     name: 'pair',
@@ -79,19 +83,24 @@ export const LINKING: Command<{ adapters: AdapterIds }>[] = [
     help: 'Get a code that links another chat to this one',
     level: 'admin',
     reply: 'private',
-    instead({ directory, invocation: { args, chat } }) {
+    instead({ directory: { rooms }, invocation: { args, chat, level } }) {
       const word = args[0]?.toLowerCase();
-      return word && !directory.rooms.of(chat).some(({ name }) => name === word) ? PAIR_WITH_CODE : undefined;
+      if (!word || rooms.of(chat).some(({ name }) => name === word)) return undefined;
+      return level === 'admin' && (rooms.get(word) || !looksLikeCode(word)) ? undefined : PAIR_WITH_CODE;
     },
     advice: () => 'An admin sends !pair in a chat that is linked, and gets a code. Then send !pair CODE here.',
     async run(call) {
       const { directory, invocation } = call;
       const own = directory.rooms.of(invocation.chat).filter(({ portal }) => !portal);
-      const [room, other] = invocation.args[0] ? [findRoom(directory, invocation.args[0])] : own;
+      const [room = call.direct ? undefined : call.room, other] = invocation.args[0]
+        ? [findRoom(directory, invocation.args[0])]
+        : own;
+      if (!room && call.direct) throw new UserError('Say which room: !pair ROOM');
       if (!room) throw new UserError('This chat is not in a room yet. Send !link ROOM first.');
       if (other) throw new UserError(`This chat is in several rooms. Say which, such as: !pair ${room.name}`);
-      const command = styled('code', `!pair ${await issueCode(directory, room.name)}`);
-      return concat(`To link another chat to ${room.name}, send this there within ${CODE_MINUTES} minutes: `, command);
+      // Not styled as code, which would not run when it is pasted.
+      const command = `!pair ${await issueCode(directory, room.name)}`;
+      return `To link another chat to ${room.name}, send this there within ${CODE_MINUTES} minutes: ${command}`;
     },
   },
   {
@@ -103,10 +112,7 @@ export const LINKING: Command<{ adapters: AdapterIds }>[] = [
     instead: ({ invocation }) => (invocation.args[0] ? ADMIN_WITH_CODE : undefined),
     async run(call) {
       const { code, minutes } = await newAdminCode(call);
-      return concat(
-        `Whoever sends this within ${minutes} minutes becomes an admin: `,
-        styled('code', `!admin ${code}`),
-      );
+      return `Whoever sends this within ${minutes} minutes becomes an admin: !admin ${code}`;
     },
   },
   {
@@ -139,10 +145,16 @@ export const LINKING: Command<{ adapters: AdapterIds }>[] = [
   },
 ];
 
-async function link(call: Call): Promise<string> {
-  const { directory, invocation } = call;
-  const [typed, ...rest] = invocation.args;
-  if (!typed) throw new UserError('Name the room: !link ROOM');
+/** It follows the room, unless that was left out. */
+function codeIn([first = '', ...rest]: string[]): string | undefined {
+  return rest.find((word) => word.toLowerCase() !== 'new') ?? (looksLikeCode(first) ? first : undefined);
+}
+
+async function link(call: Call<Parts>, [typed, ...rest]: string[]): Promise<string> {
+  const { directory } = call;
+  if (!typed) throw new UserError('To link this chat, name the room: send !link ROOM.');
+  const code = findCode(directory.rooms.changes, typed);
+  if (code) throw new UserError(`That is a code, not a room. Send it with !${code.room ? 'pair' : 'admin'}.`);
   const create = rest.some((word) => word.toLowerCase() === 'new');
   const room = roomToLink(directory, typed, { create, hint: `the word new: !link ${typed} new` });
   const title = directory.rooms.get(room) ? room : `a new room, ${room}`;
@@ -150,8 +162,10 @@ async function link(call: Call): Promise<string> {
   return `This chat is now linked to ${title}.`;
 }
 
-function join({ directory, invocation }: Call, room: string, alsoEdit?: Edit): Promise<void> {
+async function join({ directory, invocation, adapters }: Call<Parts>, room: string, alsoEdit?: Edit): Promise<void> {
   const chat = bareChat(invocation.chat);
+  const problem = adapters.problemWithChat(chat);
+  if (problem) throw new UserError(problem);
   const there = chatIn(directory.rooms.get(room) ?? {}, chat);
   return directory.join(room, chat, (changes, tx) => {
     alsoEdit?.(changes, tx);
@@ -167,7 +181,7 @@ function howToLink({ directory, invocation: { chat } }: Call): string {
 }
 
 function roomOnly({ invocation: { args } }: Call, done: boolean): string {
-  return (done && args[0]) || '';
+  return (done && args[0] !== codeIn(args) && args[0]) || '';
 }
 
 /** The chat and the room may come in either order: a room's name has no `:` or `@`. */

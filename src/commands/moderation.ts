@@ -56,7 +56,7 @@ export const UNBLOCK_SENDER: Use<ModerationParts> = {
 /** Whether `!block` or `!unblock` is about a sender in a room, and not about the other side of a portal. */
 export async function isAboutSender(call: Call<RelayParts>): Promise<boolean> {
   const [typed] = call.invocation.args;
-  if (typed !== undefined) return typed.includes(':');
+  if (typed !== undefined) return typed.includes(':') || (!call.direct && call.invocation.level === 'admin');
   if (!call.replyTo) return false;
   const origins = (await repliedTo(call)).flatMap((known) => known?.origin ?? []);
   return origins.length > 0 ? !origins.some(({ rooms }) => rooms.some(isPortal)) : !call.direct;

@@ -4,6 +4,7 @@ import { UserError } from '../config/user-error.js';
 import { describeError, errorCode, Failure } from '../contract/failure.js';
 import type { Turn } from '../lanes/turn.js';
 import { recordAudit, type AuditRecord } from '../operate/audit.js';
+import { revokeAdminCodes } from '../operate/setup-code.js';
 import { ProtocolError } from '../protocol/errors.js';
 import { laneOf, notice, tell } from '../relay/delivery.js';
 import { queue } from '../relay/inbound/relaying.js';
@@ -24,6 +25,7 @@ import { splitArguments } from './parse.js';
 const FRESH_MS = 5 * 60_000;
 /** Of one operator's command, on one daemon. */
 const MAX_RUNNING = 4;
+const REVOKED = '\nOthers may have read that code, so it works no more. `saltbridge admin code` makes a new one.';
 
 interface Result {
   outcome: AuditRecord['outcome'];
@@ -64,6 +66,9 @@ export class Runner {
     if (direct) await this.parts.directory.noteOwner(chat, user);
     if (direct && named.choosesRoom && text !== '' && !done && (await this.forgetChoice(chat))) {
       result.answer = concat(result.answer, '\nUntil you choose a room with !room NAME, your messages go to nobody.');
+    }
+    if (!direct && !request.interaction && (await revokeAdminCodes(this.parts, call.invocation.args))) {
+      result.answer = concat(result.answer, REVOKED);
     }
     this.answer(command, call, request, result);
     if (command.level === 'guest' && !command.external && !command.recorded) return;
@@ -171,12 +176,13 @@ function doubtAbout({ unverified, time }: Request): string | undefined {
   return 'The message is stale: over 5 minutes old, or your clock is wrong. Send it again.';
 }
 
-function roomFor(command: Command, rooms: Rooms, { chat, direct }: Request): Room | undefined {
+function roomFor(command: Command, rooms: Rooms, { chat, parent, direct }: Request): Room | undefined {
   const chosen = direct ? rooms.current(chat) : undefined;
   // An answer for the whole room must not fall through to another, any more than a message.
   if (direct && !chosen && !command.rooms) return undefined;
+  const place = parent !== undefined && rooms.of(chat).length === 0 ? parent : chat;
   // The other end of a portal is an outsider, who must not get the output of an operator's command.
-  return [chosen, ...rooms.hearing(chat)].find(
+  return [chosen, ...rooms.hearing(place)].find(
     (room) => room && !(command.external && room.portal) && (command.rooms?.includes(room.name) ?? true),
   );
 }

@@ -44,7 +44,11 @@ export async function removeAdmin(parts: TypedParts, typed: string): Promise<str
   const shown = await readNamed(store, user);
   const wasMade = directory.rooms.changes.admins.includes(user);
   if (wasMade) {
-    await directory.change((changes) => void (changes.admins = changes.admins.filter((old) => old !== user)));
+    await directory.change((changes) => {
+      changes.admins = changes.admins.filter((old) => old !== user);
+      // Any of them may be one that this admin asked for.
+      changes.codes = [];
+    });
   }
   if (directory.rooms.permissions.levelOf(user) === 'admin') {
     throw new UserError(`${shown} is an admin by \`permissions\` in the configuration file. Change it there.`);

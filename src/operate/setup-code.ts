@@ -21,6 +21,11 @@ function randomCode(): string {
   return Array.from({ length: 12 }, () => ALPHABET[randomInt(ALPHABET.length)]).join('');
 }
 
+/** Also with a slip of the finger. */
+export function looksLikeCode(word: string): boolean {
+  return /^[a-z\d]{11,13}$/i.test(word);
+}
+
 /** A Salty address on localhost can write no more once the bridge has moved to a domain. */
 export function isStranded({ config }: Directory, user: string): boolean {
   const moved = domainOf(config.address) !== 'localhost' && !config.salty.hosts.localhost;
@@ -62,6 +67,23 @@ export async function issueCode(directory: Directory, room?: string): Promise<st
 
 export function findCode({ codes }: Changes, given: string): Code | undefined {
   return codes.find(({ code, expires }) => sameSecret(given.toUpperCase(), code) && expires > Date.now());
+}
+
+/** Ends those of the words that could still make an admin. Resolves to whether there was one. */
+export async function revokeAdminCodes(parts: Parts, words: string[]): Promise<boolean> {
+  const { directory } = parts;
+  const codes = words.filter(looksLikeCode);
+  const issued = codes.filter((word) => {
+    const found = findCode(directory.rooms.changes, word);
+    return found && !found.room;
+  });
+  const isFirst = (await Promise.all(codes.map((word) => isSetupCode(parts, word)))).includes(true);
+  if (issued.length === 0 && !isFirst) return false;
+  await directory.change((changes, tx) => {
+    for (const word of issued) takeCode(changes, word);
+    if (isFirst) tx.call('DEL', SETUP_CODE_KEY);
+  });
+  return true;
 }
 
 /** Inside a change to the directory, which lets only one of two takers through. */

@@ -72,6 +72,52 @@ test('!admin makes the same person an admin on a second network, once', async ()
   expect(await far.dm('bea', '!whoami')).toContain('(admin)');
 });
 
+test('a code is given in a form that runs when it is pasted', async () => {
+  for (const command of ['!pair', '!admin']) {
+    await codeFor(command);
+    expect(probe.calls('dm-boss').at(-1).text.spans).toEqual([]);
+  }
+});
+
+test.each([
+  ['!pair CODE', as('eve')],
+  ['!link lobby CODE', as('boss')],
+  ['!link CODE', as('boss')],
+  ['!admin CODE', as('eve', { unverified: 'Log in.' })],
+  ['!ping CODE', as('eve')],
+])("an admin's code that a group has seen in %s works no more", async (command, sender) => {
+  const { code } = await bridge.json('admin', 'code');
+  expect(await talk.ask('team', command.replace('CODE', code), sender)).toContain('works no more');
+  expect(await far.dm('eve', `!admin ${code}`)).toMatch(/^That code is wrong/);
+});
+
+test('an admin who is removed cannot come back with a code', async () => {
+  await bridge.cli(['admin', 'add', 'probe:leaver']);
+  const [code] = /[A-Z\d]{12}$/.exec(await talk.dm('leaver', '!admin'));
+  await bridge.cli(['admin', 'remove', 'probe:leaver']);
+  expect(await talk.dm('leaver', `!admin ${code}`)).toMatch(/^That code is wrong/);
+});
+
+test('!pair and !link tell rooms from codes', async () => {
+  await bridge.cli(['admin', 'add', 'probe:second']);
+  expect(await talk.dm('second', '!pair')).toBe('Say which room: !pair ROOM');
+  expect(await talk.dm('second', '!pair loby')).toContain('Did you mean "lobby"?');
+  const [code] = /[A-Z\d]{12}$/.exec(await talk.dm('second', '!pair lobby'));
+  expect(await talk.ask('elsewhere', `!link ${code}`, as('second'))).toContain('Send it with !pair');
+  await bridge.cli(['admin', 'remove', 'probe:second']);
+});
+
+test("commands in a thread are about its chat's room", async () => {
+  const thread = { id: 't1', name: 'Plans', chat: 'team/t1' };
+  await talk.say('team', '!who', as('u-ann', { thread }));
+  await probe.heard('team/t1', 'In lobby:');
+});
+
+test("in a group, an admin's !block of a bare address blocks that sender", async () => {
+  expect(await boss('!block spam@example.org')).toContain('salty:spam@example.org is blocked');
+  expect(await boss('!unblock spam@example.org')).toContain('no longer blocked');
+});
+
 test('!invite checks the chat, and chats and people are shown by name, which Redis holds sealed', async () => {
   probe.titles.set('123', new Error('there is no such channel'));
   expect(await boss('!invite probe:123')).toBe('probe:123 was not added: there is no such channel.');
