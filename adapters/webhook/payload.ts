@@ -92,11 +92,11 @@ function scalar(value: unknown): string {
 }
 
 /** Any value as a reader would want it: a list of plain values joined by `separator`, and anything deeper as JSON. */
-export function textOf(value: unknown, separator: string): string {
+export function textOf(value: unknown, separator: string, hiddenKeys?: RegExp): string {
   if (!isObject(value)) return scalar(value);
   if (Array.isArray(value) && !value.some(isObject)) return value.map(scalar).join(separator);
   try {
-    return JSON.stringify(value);
+    return JSON.stringify(value, (key, inner: unknown) => (hiddenKeys?.test(key) ? undefined : inner));
   } catch {
     throw new Refusal(400, 'The body is nested too deeply.');
   }

@@ -51,7 +51,8 @@ function fromFields(fields: Field[]): RichText {
   const [title = '', ...subtitles] = valuesOf(fields, TITLE_KEYS);
   const texts = valuesOf(fields, TEXT_KEYS);
   // A sender that uses `text` knows this format. In any other's body, the point may be in any field.
-  const others = valuesOf(fields, ['text']).length > 0 ? [] : otherFields(fields, new Set(texts));
+  const knowsFormat = valuesOf(fields, ['text']).length > 0;
+  const others = otherFields(knowsFormat ? fields.filter(([, value]) => hasFields(value)) : fields, new Set(texts));
   const rest = [...subtitles, ...texts, ...others];
   checkLength(rest.reduce((length, line) => length + line.length, 0));
   return lines(styled('bold', title.trim()), join(rest, '\n'));
@@ -59,13 +60,17 @@ function fromFields(fields: Field[]): RichText {
 
 function valuesOf(fields: Field[], keys: string[]): string[] {
   const found = keys.flatMap((wanted) => fields.filter((field) => isOneOf(field, [wanted])));
-  return [...new Set(found.map(([, value]) => textOf(value, '\n').trimEnd()))].filter(Boolean);
+  return [...new Set(found.map(([, value]) => textOf(value, '\n', HIDDEN_KEYS).trimEnd()))].filter(Boolean);
 }
 
 /** `error: false` and `error: 0` would say nothing without their name. */
 function isOneOf([key, value]: Field, keys: string[]): boolean {
   const name = key.toLowerCase();
   return keys.includes(name) && !(name === 'error' && (typeof value === 'boolean' || typeof value === 'number'));
+}
+
+function hasFields(value: unknown): value is object {
+  return isObject(value) && (!Array.isArray(value) || value.some(isObject));
 }
 
 /** As `path: value`. Beside `texts`, a nested field is shown only if it holds another text. */
@@ -75,9 +80,9 @@ function otherFields(fields: Field[], texts: Set<string>, prefix = '', depth = 0
     const isText = isOneOf(field, TEXT_KEYS) || isOneOf(field, TITLE_KEYS);
     // Apprise gives every notification a type, and `info` says nothing.
     if ((isText && depth === 0) || HIDDEN_KEYS.test(key) || (key === 'type' && value === 'info')) return [];
-    const hasFields = isObject(value) && (!Array.isArray(value) || value.some(isObject));
-    if (hasFields && depth < MAX_DEPTH) return otherFields(Object.entries(value), texts, `${prefix}${key}.`, depth + 1);
-    const shown = textOf(value, ', ').trim();
+    if (hasFields(value) && depth < MAX_DEPTH)
+      return otherFields(Object.entries(value), texts, `${prefix}${key}.`, depth + 1);
+    const shown = textOf(value, ', ', HIDDEN_KEYS).trim();
     const isWanted = depth === 0 || texts.size === 0 || (isText && !texts.has(shown));
     return shown && isWanted ? [`${prefix}${key}: ${shown}`] : [];
   });

@@ -18,6 +18,8 @@ test.each([
     'down\nhosts: a, b\nbeats.1.msg: slow',
   ],
   [{ title: 'Backup', job: { name: 'db', password: 'p' } }, 'Backup\njob.name: db'],
+  [{ title: 'Backup', details: { host: 'db', login: { password: 'p' } } }, 'Backup\n{"host":"db","login":{}}'],
+  [{ text: 'Backup', result: { code: 2, error: 'disk full' } }, 'Backup\nresult.error: disk full'],
   [{ text: 'Done', error: false }, 'Done'],
   [{ message: 'Done', error: 0 }, 'Done\nerror: 0'],
   [{ version: '1.0', title: '', message: 'hi', attachments: [], type: 'info' }, 'hi'],
