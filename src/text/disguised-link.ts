@@ -12,7 +12,7 @@ const FILE_TYPE = /^(?:[cm]?[jt]sx?|json|ya?ml|toml|txt|log|csv|xml|html?|css|go
 /** Whether a link's label reads as an address or a domain that the link does not lead to. */
 export function isDisguised(text: string, { start, end, url }: Extract<Span, { style: 'link' }>): boolean {
   if (text.slice(start, end) === url) return false;
-  const continues = (index: number): boolean => /[\w.-]/.test(text.charAt(index));
+  const continues = (index: number): boolean => /[\w.\p{DI}-]/u.test(text.charAt(index));
   let [from, to] = [start, end];
   while (start - from < REACH && continues(from - 1)) from--;
   while (to - end < REACH && continues(to)) to++;
@@ -26,7 +26,7 @@ export function isDisguised(text: string, { start, end, url }: Extract<Span, { s
 /** Without the differences that a reader does not see. */
 function asRead(label: string): string {
   return label
-    .replace(/[\p{DI}\p{M}]/gu, '')
+    .replace(/[\p{DI}\p{M}\u2006\u2009\u200a\u202f]/gu, '')
     .normalize('NFKC')
     .replace(/(?<=\w)。(?=\w)/g, '.')
     .toLowerCase();
@@ -34,7 +34,7 @@ function asRead(label: string): string {
 
 function readsAsAddress(word: string): boolean {
   if (word.includes('://')) return true;
-  const found = DOMAIN.exec(word.split('/', 1)[0]!);
+  const found = DOMAIN.exec(word.replace(/^(?:https?:)?\/{1,8}/, '').split('/', 1)[0]!);
   return found !== null && !FILE_TYPE.test(found[1] ?? '');
 }
 

@@ -15,6 +15,8 @@ test.each([
   [`[a][1] ![](${URL})\n\n[1]: ${URL}`, concat(link('a', URL), ' ', link('image', URL))],
   [`[![<build>](https://b.test/badge.svg)](${URL})`, link('<build>', URL)],
   ['[a](docs/a.md) <script>b</script>', 'a'],
+  ['Set the <title> of each page.\n\nAnd the <Head>.', 'Set the <title> of each page.\n\nAnd the <Head>.'],
+  ['<style> is ignored', '<style> is ignored'],
   ['a|b\n-|-\n1|2', concat(styled('bold', 'a'), ' | ', styled('bold', 'b'), '\n1 | 2')],
 ])('the document %j is readable', (source, expected) => {
   expect(styledCharacters(parseMarkdownDocument(source))).toEqual(styledCharacters(concat(expected)));

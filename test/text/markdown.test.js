@@ -150,3 +150,8 @@ describe('there and back', () => {
     expect(parseMarkdown(renderMarkdown(plain(flood)))).toEqual(plain(flood));
   });
 });
+
+test.each(['see __init__.py and _this_', '__main__ calls __init__()'])('no letter of %s gets a backslash', (text) => {
+  expect(renderMarkdown(plain(text))).not.toMatch(/\\\p{L}/u);
+  expect(parseMarkdown(renderMarkdown(plain(text)))).toEqual(plain(text));
+});

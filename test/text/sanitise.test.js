@@ -66,6 +66,10 @@ describe('links', () => {
     ['bank\u200b．test', 'https://other.test'],
     ['https://code.test/good', 'https://code.test/bad'],
     ['help@bank.test', 'mailto:help@other.test'],
+    ['bank\u200a.test', 'https://other.test'],
+    ['https:/\u200a/bank.test/login', 'https://other.test'],
+    ['https:/bank.test', 'https://other.test'],
+    ['//bank.test', 'https://other.test'],
     ['192.0.2.1', 'https://other.test'],
   ])('the target of [%s](%s) is shown', (label, url) => {
     const around = (middle) => concat(styled('spoiler', middle), styled('bold', ' b'));
@@ -74,8 +78,8 @@ describe('links', () => {
     expect(sanitise(shown)).toEqual(shown);
   });
 
-  test('a domain cannot be disguised in two halves', () => {
-    const halves = concat(link('bank', 'https://other.test'), link('.test', 'https://other.test'));
+  test.each(['', '\u200b'])('a domain cannot be disguised in two halves, with %j between', (gap) => {
+    const halves = concat(link('bank', 'https://other.test'), gap, link('.test', 'https://other.test'));
     expect(sanitise(halves).text).toContain('(https://other.test)');
   });
 

@@ -3,6 +3,10 @@ import { parseHtml } from '../html-parse.js';
 import { MAX_MARKUP_LENGTH, plain, type RichText } from '../rich-text.js';
 import { lazyParser } from './library.js';
 
+/** These tags hide all up to their end. Without an end, they are only being talked about. */
+const OPENING = /<(script|style|head|title|template|textarea)\b/gi;
+const CLOSING = /<\/[a-z]+/g;
+
 const parser = lazyParser('default', (markdown) => {
   markdown.set({ html: true, breaks: true, maxNesting: 20 });
   // Indentation is more often a template's layout than code.
@@ -32,7 +36,12 @@ export function parseMarkdownDocument(source: string): RichText {
     const name = utils.escapeHtml(token.content || 'image');
     replaceByHtml(token, inLink ? name : `${anchor(token.attrGet('src'))}${name}</a>`);
   }
-  return parseHtml(renderer.render(tokens, options, {})) ?? plain(source);
+  const html = renderer.render(tokens, options, {});
+  const closed = new Set(html.toLowerCase().match(CLOSING));
+  const shown = html.replace(OPENING, (tag, name: string) =>
+    closed.has(`</${name.toLowerCase()}`) ? tag : `&lt;${name}`,
+  );
+  return parseHtml(shown) ?? plain(source);
 }
 
 function replaceByHtml(token: Token, content: string): void {

@@ -37,7 +37,7 @@ export function escapePieces(pieces: Piece[]): string {
   const escaped = pieces.map((piece, index) => {
     if (!isLiteral(piece)) return piece.value;
     const text = piece.value.replace(SUSPECTS, (run: string, _: unknown, at: number) =>
-      isMisread(suspect(pieces, index, run, at), piece, paired) ? run.replace(/./g, '\\$&') : run,
+      isMisread(suspect(pieces, index, run, at), piece, paired) ? escapeMarkdown(run) : run,
     );
     return escapeBlockSyntax(text, index === 0);
   });
