@@ -33,7 +33,7 @@ export function readersOf(parts: ReaderParts, into: Room[], except?: string): Re
 }
 
 /** Whether the chat is still in the room that a delivery was queued for. */
-export function mayRead(parts: ReaderParts, chat: string, { room }: Delivery): boolean {
+export function mayRead(parts: ReaderParts, chat: string, { room }: Pick<Delivery, 'room'>): boolean {
   const { rooms } = parts.directory;
   if (room === undefined) return true;
   if (isBlocked(parts, chat)) return false;

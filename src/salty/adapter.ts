@@ -31,7 +31,8 @@ import { Users } from './users/users.js';
 import { verifySenders } from './inbox/verify.js';
 import { Web } from './discovery/web.js';
 import type { Store } from '../store/store.js';
-import type { Directory } from '../rooms/directory.js';
+import type { Links } from '../relay/links/links.js';
+import type { ReaderParts } from '../relay/readers.js';
 import type { Jobs } from '../store/jobs.js';
 import type { Lanes } from '../lanes/lanes.js';
 import type { Router } from '../relay/inbound/router.js';
@@ -41,9 +42,9 @@ const INBOX_POLL_MS = 5000;
 const CHECK_REDIS_MS = 1000;
 const EXPIRE_MS = 3_600_000;
 
-interface Deps {
+interface Deps extends ReaderParts {
   store: Store;
-  directory: Directory;
+  links: Links;
   jobs: Jobs;
   lanes: Lanes;
   notices: Notices;
@@ -52,7 +53,7 @@ interface Deps {
 
 /** Throws `UserError` when the bridge cannot be who the configuration says it is. */
 export async function createSalty(given: Deps, context: AdapterContext): Promise<Adapter> {
-  const { store, directory, jobs, lanes, notices, router } = given;
+  const { store, directory, adapters, links, jobs, lanes, notices, router } = given;
   const { config } = directory;
   const { log, signal } = context;
   const web = new Web(new Dns(config.salty.dnsServers), config.salty.proxy);
@@ -84,7 +85,7 @@ export async function createSalty(given: Deps, context: AdapterContext): Promise
   const inbox = new Inbox(store, config.salty.limits.inboxLength);
   const transport = new Transport({ addresses, users, web, discovery });
   const inwards = { store, directory, router, addresses, users, discovery, peers, inbox, signal, dropped };
-  const outwards = { store, addresses, discovery, guard, peers, transport };
+  const outwards = { store, directory, adapters, links, addresses, discovery, guard, peers, transport };
 
   lanes.serve('salty-in', verifySenders(inwards));
   lanes.serve<Handshake>('salty-out', (turn) => postHandshake(outwards, turn));

@@ -10,7 +10,7 @@ import { fromDana, numbered, startScene } from './scene.js';
 
 const NICKS =
   `first reset flood gives-up closed silent forged forged-auto replayed misled lurker crossed outage hash plain
-  chosen configured action away reread echoed full leaves`.split(/\s+/);
+  chosen configured action away reread echoed full leaves trimmed`.split(/\s+/);
 const HINT = '/chat bridge@localhost';
 let scene, salty, probe, bridge;
 
@@ -306,6 +306,26 @@ describe('a session that the peer has not used', () => {
     await peer.heard('n3');
     expect(peer.texts).toEqual(fromDana(...numbered(4)));
     expect([await kept(peer), peer.reusedKeys]).toEqual([[], []]);
+  });
+
+  test('does not bring back what was deleted, or said in a room that the peer has left', async () => {
+    const peer = await connected('trimmed');
+    for (const chat of [peer.chat, 'probe:side']) await bridge.cli(['room', 'link', 'side', chat]);
+    await peer.heard('added this chat');
+    await postOfferMeantForAnother(peer);
+    const { id } = await probe.say(bridge, 'trimmed', 'deleted since');
+    await probe.say(bridge, 'side', 'in the other room');
+    await scene.tell('trimmed', 'still wanted');
+    await probe.emit(bridge, { kind: 'delete', chat: 'trimmed', id });
+    await until(() => peer.errors.filter((error) => error === 'unknown session').length === 4);
+    await bridge.cli(['room', 'unlink', 'side', peer.chat]);
+    await probe.ask(bridge, 'side', '!ping');
+    await peer.say('quiet here');
+    await probe.heard('trimmed', 'quiet here');
+    await scene.tell('trimmed', 'the last');
+    await peer.heard('the last');
+    expect(peer.texts.join()).toContain('still wanted');
+    expect(peer.texts.join()).not.toMatch(/deleted|other room/);
   });
 
   test('carries any number of messages, keeps the last 500, and repeats none once it is used', async () => {

@@ -4,7 +4,7 @@ import { encrypt } from '../../protocol/ratchet/session.js';
 import { formatWire } from '../../protocol/ratchet/wire.js';
 import type { PeerState } from '../peers/peer-state.js';
 import type { Format, Prepared } from '../records.js';
-import { keep, mayBeDropped, startResending } from './kept.js';
+import { keep, mayBeDropped, startResending, type About } from './kept.js';
 import { pauseAfterBreak } from './mend.js';
 import { canSendOn, findSession, makeOffer, signcrypt } from './sessions.js';
 
@@ -16,6 +16,7 @@ const HOLD_MS = 120_000;
 export interface Outgoing {
   /** The same on every attempt at this message. */
   attempt: string;
+  about: About;
   line(format: Format): string;
   /** It was kept, and goes ahead of all that is new. */
   isResent?: boolean;
@@ -24,7 +25,7 @@ export interface Outgoing {
 /** Returns what to send, or the reason to hold the message. `key` is the peer's pinned key. */
 export function prepare(state: PeerState, key: string, outgoing: Outgoing): Prepared | Failure {
   const { conversation, address } = state;
-  const { attempt } = outgoing;
+  const { attempt, about } = outgoing;
   if (conversation.kept?.due && !outgoing.isResent) {
     startResending(state);
     return waiting(`first sending again what ${address} could not read`);
@@ -53,7 +54,7 @@ export function prepare(state: PeerState, key: string, outgoing: Outgoing): Prep
   const line = outgoing.line(state.formatIn(stored.session.dialect));
   const { session, message } = encrypt(stored.session, line);
   stored.session = session;
-  if (state.isMember && mayBeDropped(stored)) keep(state, { attempt, line, on: stored.id });
+  if (state.isMember && mayBeDropped(stored)) keep(state, { attempt, about, line, on: stored.id });
   return (conversation.prepared = { body: formatWire(message), channel: stored.id, gap, ...common });
 }
 

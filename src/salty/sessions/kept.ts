@@ -1,13 +1,18 @@
 // A session that the peer has not used proves nothing: their client may have dropped it, or never have asked for it.
 // What is sent on one is kept, and sent again if they turn out to be on another. The Go client can drop even a used
 // session without a word, so there all since the peer's last message is kept, in case the session becomes unproven.
+import type { Post } from '../../contract/post.js';
 import type { PeerState } from '../peers/peer-state.js';
 import { DAY_MS, keptKey, resendLane, type Conversation, type StoredSession } from '../records.js';
 
 const MAX_KEPT = 500;
 const KEEP_MS = 30 * DAY_MS;
 
+/** What decides whether the peer is still to get it. */
+export type About = Partial<Pick<Post, 'room' | 'message'>>;
+
 export interface KeptMessage {
+  about: About;
   attempt: string;
   line: string;
   /** The id of the session that it was sent on. */

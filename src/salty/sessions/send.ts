@@ -2,6 +2,8 @@ import type { Attempt, Copy } from '../../contract/adapter.js';
 import { Failure, isFailure } from '../../contract/failure.js';
 import type { Post } from '../../contract/post.js';
 import type { Turn } from '../../lanes/turn.js';
+import type { Links } from '../../relay/links/links.js';
+import { mayRead, type ReaderParts } from '../../relay/readers.js';
 import type { Store } from '../../store/store.js';
 import { oursOf, peerOf, type Addresses } from '../addresses.js';
 import type { Discovery } from '../discovery/discovery.js';
@@ -14,14 +16,15 @@ import type { RollbackGuard } from '../rollback/guard.js';
 import { writeLine } from '../text.js';
 import { isRefusal, POST_MS, SessionLost, type Transport } from '../transport.js';
 import { prepare, type Outgoing } from './choose.js';
-import { isProven, passKept, type KeptMessage } from './kept.js';
+import { isProven, passKept, type About, type KeptMessage } from './kept.js';
 import { findSession } from './sessions.js';
 
 /** Less than a lane's lease has left when a send begins. */
 const PREPARE_MS = 3000;
 
-interface Deps {
+interface Deps extends ReaderParts {
   store: Store;
+  links: Links;
   addresses: Addresses;
   discovery: Discovery;
   guard: RollbackGuard;
@@ -30,14 +33,14 @@ interface Deps {
 }
 
 export async function send(deps: Deps, post: Post, { key, queuedAt, signal }: Attempt): Promise<Copy> {
-  const { chat, room } = post;
+  const { chat, room, message } = post;
   const { members, address: bridge } = deps.addresses;
   // An answer to a stranger is let go without a dead letter, since anybody can cause any number of them.
   if (room || members.has(peerOf(chat)) || Date.now() - queuedAt <= STRANGER_WAIT_MS) {
     await deliver(
       deps,
       chat,
-      { attempt: key, line: (format) => writeLine(post, oursOf(chat, bridge), format) },
+      { attempt: key, about: { room, message }, line: (format) => writeLine(post, oursOf(chat, bridge), format) },
       signal,
     );
   }
@@ -50,14 +53,19 @@ export async function resend(deps: Deps, { subject: chat, lane, tx }: Turn<unkno
   if (!conversation?.kept?.due) return;
   const { first } = conversation.kept;
   const kept = await deps.store.getField<KeptMessage>(keptKey(chat), String(first));
-  if (kept && !isProven(conversation, kept.on) && deps.addresses.members.has(peerOf(chat))) {
-    const outgoing = { attempt: kept.attempt, line: () => kept.line, isResent: true };
+  if (kept && !isProven(conversation, kept.on) && (await isStillFor(deps, chat, kept.about))) {
+    const outgoing = { attempt: kept.attempt, about: kept.about, line: () => kept.line, isResent: true };
     await deliver(deps, chat, outgoing, AbortSignal.timeout(POST_MS)).catch((error: unknown) => {
       // One that is too large for the inbox has been a dead letter since its first attempt.
       if (!isFailure(error) || error.outcome !== 'refused') throw error;
     });
   }
   if (await deps.peers.change(chat, (state) => passKept(state, first))) tx.append(lane, {});
+}
+
+async function isStillFor(deps: Deps, chat: string, about: About): Promise<boolean> {
+  if (!deps.addresses.members.has(peerOf(chat)) || !mayRead(deps, `salty:${chat}`, about)) return false;
+  return !(about.message && (await deps.links.origin(about.message))?.deleted);
 }
 
 async function deliver(deps: Deps, chat: string, outgoing: Outgoing, signal: AbortSignal): Promise<void> {
