@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { PermissionFlagsBits as Permission, RESTJSONErrorCodes as Code, type APIMessage } from 'discord.js';
 import { Failure, isFailure, type Attempt, type Author, type Copy, type Post } from 'saltbridge/adapter';
 import type { Channel } from '../channels.js';
@@ -39,20 +40,34 @@ export class Sender {
   }
 
   private async asAuthor(post: Signed, channel: Channel, attempt: Attempt): Promise<Copy> {
-    const { api, webhooks } = this.services;
+    const { webhooks } = this.services;
     const webhook = await webhooks.for(channel.home);
     if (!webhook) throw notAllowed('persona', 'the bot may have no webhook in this Discord channel');
     try {
       const message = await this.execute(webhook, post, channel, attempt);
       if (message.channel_id === channel.id) return { id: message.id, memo: webhook.id };
-      // Somebody has moved the webhook to another channel, whose readers this was not meant for.
-      await api.call('DELETE', `${webhookRoute(webhook)}/messages/${message.id}`);
+      await this.takeBack(webhook, message, attempt);
     } catch (error) {
       if (rejectedWith(error, Code.TwoFactorAuthenticationIsRequired)) throw notAllowed('persona', error.message);
       if (!isGone(error)) throw error;
     }
     await webhooks.forget(channel.home, webhook);
     throw new Failure('retry', "the channel's webhook was deleted or moved, and will be replaced");
+  }
+
+  /** Somebody has moved the webhook to another channel, whose readers this was not meant for. */
+  private async takeBack(webhook: Webhook, { id, channel_id }: APIMessage, { signal }: Attempt): Promise<void> {
+    const { api, context } = this.services;
+    for (;;) {
+      try {
+        return await api.call('DELETE', `${webhookRoute(webhook)}/messages/${id}`, { signal });
+      } catch (error) {
+        if (rejectedWith(error, Code.UnknownMessage)) return;
+        if (signal.aborted || !isPassing(error)) break;
+        await sleep((error as Failure).retryAfterMs ?? 1000, undefined, { signal }).catch(() => {});
+      }
+    }
+    context.warn(`A webhook was moved to Discord channel ${channel_id}, and post ${id} went there. Delete it by hand.`);
   }
 
   private execute(webhook: Webhook, post: Signed, channel: Channel, { signal }: Attempt): Promise<APIMessage> {

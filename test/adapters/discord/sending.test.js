@@ -163,11 +163,13 @@ test("another's webhook is never used, and one that was moved leaves nothing in 
   await rig.say(chat, 'one');
   const { webhook_id: own } = await rig.posted(chat, 'one');
   rig.discord.webhooks.get(own).channel_id = elsewhere;
+  const refusals = [{ status: 429, retryAfter: 0.05 }, { status: 500 }];
+  rig.discord.fault = ({ method }) => (method === 'DELETE' ? refusals.shift() : undefined);
   await rig.say(chat, 'two');
   await rig.posted(chat, 'two');
 
   expect(own).not.toBe(foreign.id);
-  expect(rig.discord.messages(elsewhere)).toEqual([]);
+  expect([rig.discord.messages(elsewhere), refusals]).toEqual([[], []]);
 });
 
 test('files are uploaded with their caption, spoiler mark and awkward names', async () => {
