@@ -5,6 +5,9 @@ import type { LaneState, Turn } from './turn.js';
 const MINUTE_MS = 60_000;
 const MAX_BACKOFF_MS = 30_000;
 const GIVE_UP_DAYS = 7;
+/** From now on, each refusal without a known cause is followed at once by tries in simpler forms. */
+const SIMPLER_MS = MINUTE_MS;
+const SIMPLER_FORMS = 2;
 /** After failing for each of these, an entry is overtaken by a later one, and then every 10 minutes. See trial.ts. */
 const TRIALS_MS = [3, 5, 7].map((minutes) => minutes * MINUTE_MS);
 /** By now, a cause that nobody knows is the operator's business. */
@@ -32,6 +35,13 @@ export function judge(error: unknown, state: LaneState, triable: boolean): Failu
     return new Failure('refused', `${message}, for ${GIVE_UP_DAYS} days`);
   }
   return failure;
+}
+
+/** The form of the next attempt, where 0 is the whole. It must not change once anything may have been sent. */
+export function nextForm(error: unknown, state: LaneState): number | undefined {
+  const untouched = !state.uncertain && state.progress === undefined;
+  if (!untouched || !isFailure(error) || error.outcome !== 'unexplained' || struckMs(state) < SIMPLER_MS) return;
+  return (Number(state.simpler ?? 0) + 1) % (SIMPLER_FORMS + 1);
 }
 
 export function isTrialDue(error: unknown, state: LaneState): boolean {

@@ -23,6 +23,8 @@ export interface LaneState {
   /** How many workers in a row never came back from the entry, and how many of those had it alone. */
   deaths?: string;
   alone?: string;
+  /** How many steps simpler the entry is to be tried, to see whether an extra is what fails. */
+  simpler?: string;
   /** See trial.ts. */
   overtaking?: string;
   overtaken?: string;

@@ -4,7 +4,7 @@ import { Failure } from '../contract/failure.js';
 import { LeaseLostError, StoreError } from '../store/errors.js';
 import type { Head } from '../store/script.js';
 import type { Transaction } from '../store/transaction.js';
-import { isKiller, isSuspect, isTrialDue, judge, mayHaveBeenSent, rest } from './retry-policy.js';
+import { isKiller, isSuspect, isTrialDue, judge, mayHaveBeenSent, nextForm, rest } from './retry-policy.js';
 import { endTrial, startTrial } from './trial.js';
 import type { Turn } from './turn.js';
 
@@ -16,6 +16,8 @@ export type LaneHandler<Job> = (turn: Turn<Job>) => Promise<void>;
 export interface LaneRules<Job> {
   /** False when the lane is for another daemon to work on. */
   isHere?(subject: string): boolean;
+  /** The handler heeds `LaneState.simpler`. */
+  hasSimplerForms?: boolean;
   /** The id of a later entry that may overtake this one in a trial, after `error`. */
   overtaker?(turn: Turn<Job>, error: unknown): Promise<string | undefined>;
 }
@@ -89,9 +91,13 @@ export class Worker {
       endTrial(turn, tx, before.uncertain || mayHaveBeenSent(error) ? 'doubtful' : 'failed');
       return { tx, delayMs };
     }
-    const overtaker = !before.overtaking && isTrialDue(error, before) && (await service.overtaker?.(turn, error));
+    const form = service.hasSimplerForms ? nextForm(error, before) : undefined;
+    if (form) return { tx: turn.note({ simpler: String(form) }, tx), delayMs: 0 };
+    if (form === 0) state.simpler = '0';
+    const after = { ...before, ...state };
+    const overtaker = !before.overtaking && isTrialDue(error, after) && (await service.overtaker?.(turn, error));
     if (!overtaker) return { tx: turn.note(state, tx), delayMs };
-    startTrial(turn, tx, overtaker, { ...before, ...state, deaths: '0', alone: '0' });
+    startTrial(turn, tx, overtaker, { ...after, deaths: '0', alone: '0' });
     return { tx, delayMs: 0 };
   }
 }

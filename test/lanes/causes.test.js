@@ -9,6 +9,7 @@ import { until } from '../support/wait.js';
 
 const PREFIX = '{saltbridge}:';
 const UNLISTED = { outcome: 'unexplained', message: 'error 40333' };
+const PHOTO = { files: [{ ref: 'odd', name: 'odd.png', kind: 'photo' }] };
 let probe, bridge, redis, clock;
 const burst = (chat, texts) => probe.emit(bridge, ...texts.map((text) => probe.message(chat, text)));
 const attempts = (chat) => probe.attempts.filter((call) => call.chat === chat).map(({ text }) => text.text);
@@ -34,7 +35,9 @@ beforeAll(async () => {
   const config = {
     redis: { url: redis.url },
     adapters: probeAdapters(probe),
-    rooms: probeRooms(...'brief one all doubt merged killer innocent outage photo back ahead'.split(' ')),
+    rooms: probeRooms(
+      ...'brief one all doubt merged killer innocent outage photo photos extras slow back ahead'.split(' '),
+    ),
     permissions: { 'probe:boss': 'admin' },
   };
   bridge = await startBridge(config, { env: clock.env });
@@ -76,12 +79,41 @@ test('the time of an ordinary outage does not count against a message', async ()
   expect(probe.texts('outage-b')).toEqual(['first', 'second']);
 });
 
-test('when such a message has a file, its text still arrives', async () => {
+test('a file that is refused for no known cause costs only the file, with no later message to try', async () => {
   probe.faults.set('photo-b', ({ files }) => files[0] && UNLISTED);
-  await probe.say(bridge, 'photo-a', 'caption', { files: [{ ref: 'odd', name: 'odd.png', kind: 'photo' }] });
-  await burst('photo-a', ['next']);
-  await hurry('photo-b', 3, () => probe.texts('photo-b').length === 2);
-  expect(probe.texts('photo-b')).toEqual(['next', 'caption\n📎 odd.png (3 B)']);
+  await probe.say(bridge, 'photo-a', 'caption', PHOTO);
+  await hurry('photo-b', 1, () => probe.texts('photo-b').length === 1);
+  expect(probe.calls('photo-b')).toMatchObject([{ text: { text: 'caption\n📎 odd.png (3 B)' } }]);
+  expect(probe.calls('photo-b')[0].asBot).toBeUndefined();
+});
+
+test('so do a reaction and a name, and the next message does not wait to find that out', async () => {
+  const { id } = await probe.say(bridge, 'extras-a', 'first');
+  await probe.heard('extras-b', 'first');
+  probe.faults.set('extras-b', ({ emoji, asBot }) => (emoji || !asBot) && UNLISTED);
+  await probe.emit(bridge, { kind: 'reaction', chat: 'extras-a', id, sender: { name: 'D' }, emoji: '👍', added: true });
+  await hurry('extras-b', 1, () => probe.texts('extras-b').length === 2);
+  await probe.say(bridge, 'extras-a', 'second');
+  await probe.heard('extras-b', 'second');
+  expect(probe.texts('extras-b')).toEqual(['first', '(reacted 👍 to “first”)', 'second']);
+});
+
+test('a message keeps its file when it was the whole chat that refused', async () => {
+  const isBare = ({ chat, asBot }) => chat === 'slow-b' && asBot;
+  probe.faults.set('slow-b', (call) => (isBare(call) || !probe.attempts.some(isBare)) && UNLISTED);
+  await probe.say(bridge, 'slow-a', 'caption', PHOTO);
+  await hurry('slow-b', 1, () => probe.texts('slow-b').length === 1);
+  expect(probe.calls('slow-b')).toMatchObject([{ text: { text: 'caption' }, files: [{ name: 'odd.png' }] }]);
+});
+
+test('when uploads get no answer, a text overtakes any number of them, and the first goes without its file', async () => {
+  probe.faults.set('photos-b', ({ files }) => files[0] && { outcome: 'unknown', message: 'HTTP 500' });
+  for (const caption of numbered(5)) await probe.say(bridge, 'photos-a', caption, PHOTO);
+  await burst('photos-a', ['next']);
+  await hurry('photos-b', 3, () => probe.texts('photos-b').length === 2);
+  expect(probe.texts('photos-b')).toEqual(['next', 'n0\n📎 odd.png (3 B)']);
+  probe.faults.delete('photos-b');
+  await hurry('photos-b', 0, () => probe.texts('photos-b').includes('n4'));
 });
 
 test('one such message in a merged post takes no other with it', async () => {

@@ -17,7 +17,8 @@ import { mayBeItsOwnFault } from '../../lanes/retry-policy.js';
 import type { Turn } from '../../lanes/turn.js';
 
 const CALL_MS = 60_000;
-const UPLOAD_MS = 600_000;
+/** With a trial and one more short try, an upload that never ends holds its chat for under 10 minutes. */
+const UPLOAD_MS = 480_000;
 const STRAY_RETRY_MS = 250;
 
 export interface CourierDeps {
@@ -134,7 +135,7 @@ export class Courier {
     };
     const copy = await this.offer(
       (attempt) => sendOnce(attempt).catch(blameFiles),
-      post.files.length > 0 ? UPLOAD_MS : CALL_MS,
+      post.files.length > 0 && !this.turn.state.blamed ? UPLOAD_MS : CALL_MS,
       part,
     );
     // An answer may be an interaction's, which is not in the chat's history. Nor is a post in a thread.

@@ -12,6 +12,8 @@ const CANDIDATES = 3;
 /** What the lanes need to know about chats. */
 export function chatLaneRules(adapters: Adapters): LaneRules<Delivery> {
   return {
+    hasSimplerForms: true,
+
     isHere(chat) {
       const running = adapters.get(splitChat(chat)[0]);
       return !running?.adapter.capabilities.sendsOnListener || running.listens();
@@ -23,11 +25,16 @@ export function chatLaneRules(adapters: Adapters): LaneRules<Delivery> {
       const outage = isFailure(error) && error.outcome === 'unknown';
       if (turn.subject.startsWith('salty:') && (outage || trials >= CANDIDATES)) return undefined;
       let inHand = turn.progress<{ batch?: number }>()?.batch ?? 1;
-      const candidates: string[] = [];
+      const texts: string[] = [];
+      const uploads: string[] = [];
       for await (const { id, job } of turn.peek(LOOK_AHEAD)) {
         // An edit or a delete may be about what is stuck.
-        if (inHand-- <= 0 && job.kind === 'message' && candidates.push(id) === CANDIDATES) break;
+        if (inHand-- > 0 || job.kind !== 'message') continue;
+        if (job.files) uploads.push(id);
+        else if (texts.push(id) === CANDIDATES) break;
       }
+      // It may be all uploads that fail.
+      const candidates = [...texts, ...uploads].slice(0, CANDIDATES);
       return candidates[trials % candidates.length];
     },
   };

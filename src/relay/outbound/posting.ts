@@ -6,13 +6,13 @@ import { digestOf } from '../links/links.js';
 import type { Copies } from '../links/records.js';
 import { isRefusal, type Courier, type Refusal } from './courier.js';
 import { cut, rejoin } from './cut.js';
-import { lasting, remember, simplify, stepsFor, type Whole } from './step-down.js';
+import { firstSteps, remember, simplify, stepsFor, type Whole } from './step-down.js';
 
 /** `shown` is filled in post by post, so that it says how far things had come if this throws. */
 export async function showWhole(courier: Courier, whole: Whole, shown: Copies, old?: Copies['parts']): Promise<void> {
   const { turn } = courier;
   // Posts that exist keep the form that they were made in.
-  let without = old?.length ? (shown.without ?? []) : lasting(turn);
+  let without = old?.length ? (shown.without ?? []) : firstSteps(turn);
   let posts = await cut(courier, simplify(whole, without));
   for (let [post, ...later] = posts; post; [post, ...later] = posts) {
     const index = shown.parts.length;

@@ -1,6 +1,6 @@
 import { postOf } from './compose.js';
 import { sendWhole } from './posting.js';
-import { lasting, remember } from './step-down.js';
+import { firstSteps, remember } from './step-down.js';
 import { isRefusal, type Courier } from './courier.js';
 import type { ReactionDelivery } from '../delivery.js';
 import type { Reactions } from '../links/links.js';
@@ -25,7 +25,7 @@ export async function deliverReaction(courier: Courier, job: ReactionDelivery): 
   deps.links.setReactions(turn.tx, message, chat, after);
 
   // On a merged post, a reaction would not say which message it is for.
-  if (adapter.react && !here.merged && !(added && lasting(turn).includes('reaction'))) {
+  if (adapter.react && !here.merged && !(added && firstSteps(turn).includes('reaction'))) {
     if (emojisOf(others).includes(emoji)) return;
     const reaction = {
       chat: courier.id,

@@ -12,6 +12,10 @@ export interface Whole extends Post {
   threadName?: string;
 }
 
+/** By `LaneState.simpler`: what is left out when a network refuses a post, and does not say why. */
+const GUESSES = [[], ['files', 'reaction'], ['files', 'reaction', 'reply', 'thread', 'persona', 'styles']];
+const GUESS_KEPT_MS = 600_000;
+
 /** The steps that a refusal calls for. Rights go by the kind of file, so those steps name one: `media:photo`. */
 export function stepsFor({ refused }: Refusal, { files }: Post): string[] {
   if (refused !== 'media' && refused !== 'files') return [refused];
@@ -32,7 +36,7 @@ export function simplify<P extends Whole>(post: P, steps: string[]): P {
   }
   for (const file of post.files) {
     const kind = has(`media:${file.kind}`) ? 'file' : file.kind;
-    const refused = has(`files:${file.kind}`) || has(`files:${kind}`);
+    const refused = has('files') || has(`files:${file.kind}`) || has(`files:${kind}`);
     if (refused && file.note) simpler.text = lines(simpler.text, file.note);
     else simpler.files.push({ ...file, kind });
   }
@@ -45,7 +49,16 @@ export function simplify<P extends Whole>(post: P, steps: string[]): P {
   return simpler;
 }
 
-/** What the chat was still refusing when the entry was queued. That is the same on every attempt, on any daemon. */
+/** What the entry does without from the start. That is the same on any daemon, and once anything may have been sent. */
+export function firstSteps(turn: Turn<unknown>): string[] {
+  const guessed = GUESSES[Number(turn.state.simpler ?? 0)] ?? [];
+  const steps = [...guessed, ...lasting(turn)];
+  // Or each message would wait its minute where it is all posts in another's name that fail.
+  if (guessed.includes('persona')) remember(turn, ['persona'], { refused: 'persona', forMs: GUESS_KEPT_MS });
+  return steps;
+}
+
+/** What the chat was still refusing when the entry was queued. */
 export function lasting({ state, queuedAt }: Turn<unknown>): string[] {
   if (!state.refusing) return [];
   const refusing = JSON.parse(state.refusing) as Record<string, number>;
@@ -53,7 +66,7 @@ export function lasting({ state, queuedAt }: Turn<unknown>): string[] {
 }
 
 /** Spares later entries the same refusal, if the adapter says that it will last. One thread says nothing of another. */
-export function remember(turn: Turn<unknown>, steps: string[], { refused, forMs }: Refusal): void {
+export function remember(turn: Turn<unknown>, steps: string[], { refused, forMs }: Omit<Refusal, 'cause'>): void {
   if (!forMs || refused === 'thread') return;
   const refusing = JSON.parse(turn.state.refusing ?? '{}') as Record<string, number>;
   for (const step of steps) refusing[step] = Date.now() + forMs;
