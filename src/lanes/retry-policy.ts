@@ -84,6 +84,7 @@ export function rest(
         failedMs: String(isOutage(failure) ? failedMs(state) + spentMs : 0),
         struckMs: String(mayBeItsOwnFault(error) ? struckMs(state) + spentMs : 0),
       }),
+      ...(state.turnedAway && { turnedAway: '1' }),
       ...(mayHaveBeenSent(error) && { uncertain: '1' }),
     },
   };

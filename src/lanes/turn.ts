@@ -9,6 +9,8 @@ const PAGE = 25;
 export interface LaneState {
   /** An earlier attempt at the first entry may have had its effect. */
   uncertain?: string;
+  /** The network has said no to it. That is as a rule true, but a proxy on the way may have spoken too late. */
+  turnedAway?: string;
   progress?: string;
   attempts?: string;
   /**

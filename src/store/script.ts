@@ -4,7 +4,7 @@ export type Head = [id: string, entry: string, depth: number, state: string[]];
 /** The fields of a lane's state that are about the entry in hand, and go with it. */
 export const ENTRY_FIELDS = [
   ...['uncertain', 'progress', 'attempts', 'failingSince', 'failedMs', 'struckMs', 'waitedMs', 'outcome', 'reason'],
-  ...['deaths', 'alone', 'overtaking', 'overtaken', 'trials', 'blamed', 'simpler'],
+  ...['deaths', 'alone', 'overtaking', 'overtaken', 'trials', 'blamed', 'simpler', 'turnedAway'],
 ];
 
 /**

@@ -1,6 +1,6 @@
 import type { APIMessage } from 'discord.js';
 import { LRUCache } from 'lru-cache';
-import type { Attempt, Post } from 'saltbridge/adapter';
+import { Failure, isFailure, type Attempt, type Post } from 'saltbridge/adapter';
 import type { Channel } from '../channels.js';
 import { botContent, webhookContent } from './compose.js';
 import { idAt, laterOf, pageAfter } from '../history.js';
@@ -35,7 +35,7 @@ export class LostPosts {
     // Starting behind the last known post is what tells two equal texts apart.
     let after = this.searched.get(key) ?? lastId ?? earliest;
     for (;;) {
-      const { messages, next } = await pageAfter(this.services.api, channel.id, after, signal);
+      const { messages, next } = await pageAfter(this.services.api, channel.id, after, signal).catch(holdOnRefusal);
       for (const message of messages) {
         if (contents.includes(comparable(message.content ?? '')) && (await this.isOwn(message))) return message;
       }
@@ -59,6 +59,12 @@ export class LostPosts {
   private async isOwn({ webhook_id: webhook, author }: APIMessage): Promise<boolean> {
     return webhook ? this.services.webhooks.isOwn(webhook) : author.id === (await this.services.api.self()).id;
   }
+}
+
+/** Or the core would take it for the post's refusal, and send another form of what may be there already. */
+function holdOnRefusal(error: unknown): never {
+  if (!isFailure(error) || error.outcome !== 'refused') throw error;
+  throw new Failure('unexplained', "Discord would not show the channel's history, where a post may have arrived");
 }
 
 /** A quote changes when its message is edited. Discord trims what it stores, and drops some invisible characters. */

@@ -9,7 +9,7 @@ import type { Files } from '../files/files.js';
 import type { Pacer } from './pacer.js';
 import { withDeadline } from '../../config/deadline.js';
 import type { Delivery, TextDelivery } from '../delivery.js';
-import { Failure, isFailure, type Extra } from '../../contract/failure.js';
+import { Failure, isFailure, NotReady, type Extra } from '../../contract/failure.js';
 import type { Links } from '../links/links.js';
 import type { Copies } from '../links/records.js';
 import { signed, type Post } from '../../contract/post.js';
@@ -190,7 +190,9 @@ export class Courier {
       turn.lease.assertHeld();
       return await withDeadline(timeoutMs, late, (signal) => action({ signal, ...attempt }));
     } catch (error) {
-      if (isFailure(error)) await this.deps.pacer.obey(running, error);
+      if (!isFailure(error)) throw error;
+      if (error.outcome !== 'retry' && !(error instanceof NotReady)) turn.state.turnedAway = '1';
+      await this.deps.pacer.obey(running, error);
       throw error;
     }
   }

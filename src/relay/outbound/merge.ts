@@ -78,6 +78,8 @@ export async function rewriteMerged(
 
 function isBehind({ deps, adapter, turn, resumed }: Courier): boolean {
   if (!deps.directory.config.relay.merge || !adapter.capabilities.merge || resumed) return false;
+  // A post that has been offered keeps its form and its key, by which the network can tell a repeat.
+  if (turn.state.turnedAway) return false;
   if (turn.state.overtaking || turn.state.doubted || turn.state.singly || turn.state.alone) return false;
   return turn.state.heldBack !== undefined && turn.depth >= (turn.state.merging ? 2 : BACKLOG);
 }
