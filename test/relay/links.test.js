@@ -45,6 +45,11 @@ async function isKnown(chat, id) {
 
 test.each([
   ['the usual message', {}, { parts: [{ copy: { id: '$1', memo: 'hook' }, digest: '' }] }],
+  [
+    'one with long numbers',
+    { user: 'telegram:9999999999999999999' },
+    { parts: [{ copy: { id: '1584034967065722881', memo: '01234567890' }, digest: '' }] },
+  ],
   ['one without a user', { user: undefined }, { parts: [] }],
   [
     'one with everything',

@@ -44,22 +44,24 @@ export function aliasPlace(chatAndId: string): [key: string, field: string] {
 // Lists, since the names of the fields would be a third of a record.
 export type PackedOrigin = [
   chat: string,
-  id: string,
+  id: PackedId,
   name: string,
   network: string,
   rooms: string[],
   excerpt: string,
   digest: string,
   /** Without the adapter's name, which is the chat's. */
-  user?: string,
+  user?: PackedId,
   author?: Partial<Author>,
   more?: Partial<Origin>,
 ];
-export type PackedCopies = Copies | [id: string, memo?: string];
+export type PackedCopies = Copies | [id: PackedId, memo?: PackedId];
+type PackedId = string | bigint;
 
 export function packOrigin({ chat, id, author, rooms, excerpt, digest, user, ...more }: Origin): PackedOrigin {
   const { name, network, ...details } = author;
-  const usual = [chat, id, name, network, rooms, excerpt, digest, user?.slice(adapterIn(chat).length)] as const;
+  const by = user && packId(user.slice(adapterIn(chat).length));
+  const usual = [chat, packId(id), name, network, rooms, excerpt, digest, by] as const;
   return isEmpty(details) && isEmpty(more) ? [...usual] : [...usual, details, more];
 }
 
@@ -76,7 +78,7 @@ export function unpackOrigin([
   more,
 ]: PackedOrigin): Origin {
   const user = by === undefined ? undefined : adapterIn(chat) + by;
-  return { ...more, chat, id, user, rooms, excerpt, digest, author: { ...author, name, network } };
+  return { ...more, chat, id: String(id), user, rooms, excerpt, digest, author: { ...author, name, network } };
 }
 
 /** Only the usual case: one post, and nothing more to say about it. Any edit changes that post, so it needs no digest. */
@@ -84,11 +86,17 @@ export function packCopies(copies: Copies): PackedCopies {
   const { parts, ...more } = copies;
   if (parts.length !== 1 || !parts[0]) return copies;
   const { id, memo, ...details } = parts[0].copy;
-  return isEmpty(more) && isEmpty(details) ? [id, memo] : copies;
+  return isEmpty(more) && isEmpty(details) ? [packId(id), memo && packId(memo)] : copies;
 }
 
 export function unpackCopies(packed: PackedCopies): Copies {
-  return Array.isArray(packed) ? { parts: [{ copy: { id: packed[0], memo: packed[1] }, digest: '' }] } : packed;
+  if (!Array.isArray(packed)) return packed;
+  return { parts: [{ copy: { id: String(packed[0]), memo: packed[1]?.toString() }, digest: '' }] };
+}
+
+/** A long number, such as Discord's ids are, takes 9 bytes in place of 20. */
+function packId(id: string): PackedId {
+  return /^[1-9]\d{9,18}$/.test(id) ? BigInt(id) : id;
 }
 
 /** With its colon. */
