@@ -1,12 +1,11 @@
 import { lookup } from 'node:dns';
 import type { LookupFunction } from 'node:net';
 import ipaddr from 'ipaddr.js';
-import { Failure, createDispatcher } from 'saltbridge/adapter';
+import { Failure, createDispatcher, isPublicAddress } from 'saltbridge/adapter';
 import type { Dispatcher } from 'undici';
 import type { MatrixSettings } from './settings.js';
 
 const MAX_REDIRECTS = 3;
-const GLOBAL_IPV6 = ipaddr.parseCIDR('2000::/3');
 
 /** Fetches addresses that somebody else chose: only over HTTPS from public hosts, unless the operator names the host. */
 export class PublicWeb {
@@ -45,17 +44,12 @@ export function redirectOf({ statusCode, headers }: Dispatcher.ResponseData, bas
 /** A name passes here. Its addresses are checked as the connection is made, so that they cannot change in between. */
 export function mayBePublic({ protocol, hostname }: URL): boolean {
   const host = hostname.replace(/^\[|\]$/g, '');
-  return protocol === 'https:' && (!ipaddr.isValid(host) || isPublic(host));
-}
-
-function isPublic(address: string): boolean {
-  const ip = ipaddr.process(address);
-  return ip.range() === 'unicast' && (ip.kind() === 'ipv4' || ip.match(GLOBAL_IPV6));
+  return protocol === 'https:' && (!ipaddr.isValid(host) || isPublicAddress(host));
 }
 
 const publicLookup: LookupFunction = (host, options, done) => {
   lookup(host, { ...options, all: true }, (error, found) => {
-    const addresses = error ? [] : found.filter(({ address }) => isPublic(address));
+    const addresses = error ? [] : found.filter(({ address }) => isPublicAddress(address));
     if (!addresses[0]) done(error ?? notPublic(), '');
     else if (options.all) done(null, addresses);
     else done(null, addresses[0].address, addresses[0].family);

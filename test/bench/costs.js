@@ -2,23 +2,20 @@
 import { execFile } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
-import { Redis } from 'ioredis';
 import { percentile, withStage } from './stage.js';
 
 export function redisPerMessage(count = 20_000) {
   return withStage({}, async (stage) => {
     await stage.startDaemon();
-    const redis = new Redis(`${stage.bridge.dir}/data/redis/redis.sock`, { protocol: 2 });
     const used = async () => {
       // Until the lanes' own keys and the clients' buffers are gone.
       await sleep(5000);
-      return Number(/used_memory:(\d+)/.exec(await redis.info('memory'))[1]);
+      return Number(/used_memory:(\d+)/.exec(await stage.withRedis((redis) => redis.info('memory')))[1]);
     };
     await stage.measure(stage.discord, 1000, () => stage.flood(1000));
     const before = await used();
     await stage.measure(stage.discord, count, () => stage.flood(count));
     const after = await used();
-    redis.disconnect();
     return { 'bytes per message with one copy': (after - before) / count };
   });
 }

@@ -29,12 +29,18 @@ export const slowApi = () => throughput(50, 10_000);
 export const instantApi = () => throughput(0, 20_000);
 
 export async function latency() {
-  const { bare, daemon } = await both({}, latencies);
+  const { bare, daemon } = await both({}, async (stage) => {
+    const synced = await latencies(stage);
+    if (!stage.bridge) return synced;
+    await stage.withRedis((redis) => redis.config('SET', 'appendfsync', 'no'));
+    return { ...synced, unsynced: (await latencies(stage, 450)).p50 };
+  });
   return {
     'p50 ms': daemon.p50,
     'p99 ms': daemon.p99,
     'bare relay, p50 ms': bare.p50,
     'p50 ratio': daemon.p50 / bare.p50,
+    'p50 ratio if Redis does not sync': daemon.unsynced / bare.p50,
   };
 }
 

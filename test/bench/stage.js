@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { Redis } from 'ioredis';
 import { startDiscord } from '../fakes/discord.js';
 import { startSalty } from '../fakes/salty.js';
 import { startTelegram } from '../fakes/telegram.js';
@@ -79,6 +80,11 @@ class Stage {
     const child = spawn(process.execPath, [script, setUp], { stdio: ['ignore', 'pipe', 'inherit'] });
     Object.assign(this, { pid: child.pid, stop: () => child.kill() && once(child, 'exit') });
     await once(child.stdout, 'data');
+  }
+
+  withRedis(work) {
+    const redis = new Redis(`${this.bridge.dir}/data/redis/redis.sock`, { protocol: 2 });
+    return work(redis).finally(() => redis.disconnect());
   }
 
   /** Calls `send`, and waits until `count` posts have reached `fake`. */

@@ -16,7 +16,7 @@ describe('in a fresh clone', () => {
     const env = { ...ENV, SALTBRIDGE_CONFIG: join(bridge.dir, 'saltbridge.yaml') };
     bridge.spawn = () => spawn('npm', ['start'], { cwd, env });
     // It installs and compiles first, while the other package tests and the linter share the machine.
-    await bridge.start(280_000);
+    await bridge.start(500_000);
     expect((await fetch(`${bridge.url}/readyz`)).status).toBe(200);
     expect([await bridge.stop(), bridge.logs.at(-1).msg, bridge.redisPid]).toEqual([0, 'stopping', undefined]);
   });

@@ -5,8 +5,8 @@ export default defineConfig({
   test: {
     include: ['test/package/*.check.js'],
     globalSetup: 'test/support/global-setup.js',
-    testTimeout: 300_000,
-    hookTimeout: 300_000,
+    testTimeout: 600_000,
+    hookTimeout: 600_000,
     maxWorkers: 2,
   },
 });

@@ -1,9 +1,9 @@
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { Links, messageName, tracesOf } from '../../src/relay/links/links.js';
-import { messageKey } from '../../src/relay/links/records.js';
-import { upgradeLinks } from '../../src/relay/links/upgrade.js';
-import { Sealer } from '../../src/store/sealer.js';
-import { Store } from '../../src/store/store.js';
+import { Links, messageName, tracesOf } from '../../src/relay/links/links.ts';
+import { messageKey } from '../../src/relay/links/records.ts';
+import { upgradeLinks } from '../../src/relay/links/upgrade.ts';
+import { Sealer } from '../../src/store/sealer.ts';
+import { Store } from '../../src/store/store.ts';
 import { startRedis } from '../support/redis.js';
 
 const DAY_MS = 86_400_000;

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { orderSrv } from '../../src/salty/discovery/dns.ts';
-import { checkUrl, isPublicAddress } from '../../src/salty/discovery/guard.ts';
+import { isPublicAddress } from '../../src/contract/public-address.ts';
+import { checkUrl } from '../../src/salty/discovery/guard.ts';
 
 // These are pure functions: nothing here is connected to.
 describe('the address guard', () => {

@@ -3,7 +3,8 @@ import { Resolver } from 'node:dns/promises';
 import type { LookupFunction } from 'node:net';
 import { UserError } from '../../config/user-error.js';
 import { errorCode, Failure } from '../../contract/failure.js';
-import { isPublicAddress, notPublic } from './guard.js';
+import { isPublicAddress } from '../../contract/public-address.js';
+import { notPublic } from './guard.js';
 
 const NO_RECORD = new Set(['ENODATA', 'ENOTFOUND', 'EBADNAME']);
 
