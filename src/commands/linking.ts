@@ -180,8 +180,8 @@ function howToLink({ directory, invocation: { chat } }: Call): string {
     : `An admin can add this chat from their own, with !pair, or with: !invite ${bareChat(chat)} ROOM`;
 }
 
-function roomOnly({ invocation: { args } }: Call, done: boolean): string {
-  return (done && args[0] !== codeIn(args) && args[0]) || '';
+function roomOnly({ directory, invocation: { args } }: Call, done: boolean): string {
+  return (done && directory.rooms.get(args[0]?.toLowerCase() ?? '')?.name) || '';
 }
 
 /** The chat and the room may come in either order: a room's name has no `:` or `@`. */

@@ -72,7 +72,7 @@ export function findCode({ codes }: Changes, given: string): Code | undefined {
 /** Ends those of the words that could still make an admin. Resolves to whether there was one. */
 export async function revokeAdminCodes(parts: Parts, words: string[]): Promise<boolean> {
   const { directory } = parts;
-  const codes = words.filter(looksLikeCode);
+  const codes = words.flatMap((word) => word.match(/[a-z\d]+/gi) ?? []).filter(looksLikeCode);
   const issued = codes.filter((word) => {
     const found = findCode(directory.rooms.changes, word);
     return found && !found.room;

@@ -84,6 +84,7 @@ test.each([
   ['!link lobby CODE', as('boss')],
   ['!link CODE', as('boss')],
   ['!admin CODE', as('eve', { unverified: 'Log in.' })],
+  ['!admin <CODE>.', as('eve')],
   ['!ping CODE', as('eve')],
 ])("an admin's code that a group has seen in %s works no more", async (command, sender) => {
   const { code } = await bridge.json('admin', 'code');
