@@ -39,8 +39,10 @@ export function judge(error: unknown, state: LaneState, triable: boolean): Failu
 
 /** The form of the next attempt, where 0 is the whole. It must not change once anything may have been sent. */
 export function nextForm(error: unknown, state: LaneState): number | undefined {
-  const untouched = !state.uncertain && state.progress === undefined;
-  if (!untouched || !isFailure(error) || error.outcome !== 'unexplained' || struckMs(state) < SIMPLER_MS) return;
+  if (state.uncertain || state.progress !== undefined || mayHaveBeenSent(error)) return undefined;
+  const { outcome } = error as Failure;
+  if (outcome === 'wait') return undefined;
+  if (outcome !== 'unexplained' || struckMs(state) < SIMPLER_MS) return 0;
   return (Number(state.simpler ?? 0) + 1) % (SIMPLER_FORMS + 1);
 }
 

@@ -36,7 +36,7 @@ beforeAll(async () => {
     redis: { url: redis.url },
     adapters: probeAdapters(probe),
     rooms: probeRooms(
-      ...'brief one all doubt merged killer innocent outage photo photos extras slow back ahead'.split(' '),
+      ...'brief one all doubt merged killer innocent outage photo photos extras whole down back ahead'.split(' '),
     ),
     permissions: { 'probe:boss': 'admin' },
   };
@@ -98,12 +98,16 @@ test('so do a reaction and a name, and the next message does not wait to find th
   expect(probe.texts('extras-b')).toEqual(['first', '(reacted 👍 to “first”)', 'second']);
 });
 
-test('a message keeps its file when it was the whole chat that refused', async () => {
-  const isBare = ({ chat, asBot }) => chat === 'slow-b' && asBot;
-  probe.faults.set('slow-b', (call) => (isBare(call) || !probe.attempts.some(isBare)) && UNLISTED);
-  await probe.say(bridge, 'slow-a', 'caption', PHOTO);
-  await hurry('slow-b', 1, () => probe.texts('slow-b').length === 1);
-  expect(probe.calls('slow-b')).toMatchObject([{ text: { text: 'caption' }, files: [{ name: 'odd.png' }] }]);
+test.each([
+  ['whole', UNLISTED],
+  ['down', { outcome: 'retry', message: 'no connection' }],
+])('a message keeps its file when its simplest form has failed too (%s)', async (room, failure) => {
+  const chat = `${room}-b`;
+  const isBare = (call) => call.chat === chat && call.asBot;
+  probe.faults.set(chat, (call) => (isBare(call) ? failure : !probe.attempts.some(isBare) && UNLISTED));
+  await probe.say(bridge, `${room}-a`, 'caption', PHOTO);
+  await hurry(chat, 1, () => probe.texts(chat).length === 1);
+  expect(probe.calls(chat)).toMatchObject([{ text: { text: 'caption' }, files: [{ name: 'odd.png' }] }]);
 });
 
 test('when uploads get no answer, a text overtakes any number of them, and the first goes without its file', async () => {

@@ -1,7 +1,8 @@
-import type { APIMessage } from 'discord.js';
+import { RESTJSONErrorCodes as Code, type APIMessage } from 'discord.js';
 import { LRUCache } from 'lru-cache';
-import { Failure, isFailure, type Attempt, type Post } from 'saltbridge/adapter';
+import { Failure, type Attempt, type Post } from 'saltbridge/adapter';
 import type { Channel } from '../channels.js';
+import { Rejection } from '../errors.js';
 import { botContent, webhookContent } from './compose.js';
 import { idAt, laterOf, pageAfter } from '../history.js';
 import type { Services } from '../services.js';
@@ -63,8 +64,11 @@ export class LostPosts {
 
 /** Or the core would take it for the post's refusal, and send another form of what may be there already. */
 function holdOnRefusal(error: unknown): never {
-  if (!isFailure(error) || error.outcome !== 'refused') throw error;
-  throw new Failure('unexplained', "Discord would not show the channel's history, where a post may have arrived");
+  if (!(error instanceof Rejection) || ['wait', 'retry'].includes(error.outcome)) throw error;
+  const code: Code = error.discordCode;
+  // These speak of the channel, and say what to do.
+  if (code === Code.UnknownChannel || code === Code.MissingAccess) throw error;
+  throw new Failure('paused', `a post may have arrived, and Discord will not show the history (error ${code})`);
 }
 
 /** A quote changes when its message is edited. Discord trims what it stores, and drops some invisible characters. */
