@@ -33,7 +33,11 @@ describe('with rooms', () => {
   let scene, bridge, probe;
   beforeAll(async () => {
     scene = await startScene([], {
-      rooms: { plain: { members: ['probe:plain'] }, ops: { address: 'ops@localhost', members: ['probe:ops'] } },
+      rooms: {
+        plain: { members: ['probe:plain'] },
+        other: { members: ['probe:other'] },
+        ops: { address: 'ops@localhost', members: ['probe:ops'] },
+      },
     });
     ({ bridge, probe } = scene);
   });
@@ -99,6 +103,19 @@ describe('with rooms', () => {
     await bridge.start();
     await probe.heard('plain', 'meanwhile');
     expect(probe.texts('plain')).toEqual(['before', 'meanwhile']);
+  });
+
+  test('a second terminal in another room does not get the words of the first', async () => {
+    const first = openChat(bridge, 'fred', '--room', 'plain');
+    first.type('hello, plain');
+    await probe.heard('plain', 'hello, plain');
+    const second = openChat(bridge, 'fred', '--room', 'other');
+    await second.shows('in other');
+    first.type('for plain alone');
+    await first.shows('Another terminal has put fred@localhost in other');
+    second.type('hello, other');
+    await probe.heard('other', 'hello, other');
+    expect(probe.texts('other')).toEqual(['hello, other']);
   });
 
   test('an unknown room, and the nick of somebody with their own key, are refused', async () => {

@@ -13,6 +13,8 @@ export interface Account {
   to: string;
   /** The room that the lines are for, where that is known. */
   room?: string;
+  /** Why lines would no longer reach `room`, if that is so. */
+  displaced?(): Promise<string | undefined>;
 }
 
 /** A peer's published key, which is pinned on first use. Throws `UserError` if it is not the pinned one. */

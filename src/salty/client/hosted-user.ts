@@ -36,7 +36,19 @@ export async function openHostedUser(store: Store, config: Config, nick: string,
 
   const identity = await identityOf(store, directory, address);
   const to = room ? await enterRoom(directory, address, room) : config.address;
-  return { address, identity, storage: await storageIn(store, address), network, to, room };
+  const displaced = room && to === config.address ? await claimChoice(store, address, room) : undefined;
+  return { address, identity, storage: await storageIn(store, address), network, to, room, displaced };
+}
+
+/** A nick speaks to one room through the bridge's own address, so the terminal that started last has the choice. */
+async function claimChoice(store: Store, address: string, room: string): Promise<Account['displaced']> {
+  const key = `salty:terminal-room:${address}`;
+  await store.set(key, room);
+  return async () => {
+    const chosen = (await store.get<string>(key)) ?? room;
+    if (chosen === room) return undefined;
+    return `Another terminal has put ${address} in ${chosen}. What you type is kept until this chat is started again.`;
+  };
 }
 
 /** Goes straight to the listener, whatever the public URL is. */

@@ -43,6 +43,8 @@ export class Sender {
     const { to, address, storage } = this.account;
     const key = await pinnedKey(this.account, to);
     await this.postHandshakes();
+    const displaced = await this.account.displaced?.();
+    if (displaced) return { sent: 0, refused: [], waiting: displaced };
     const state = await storage.read();
     const offers = state.offers.filter((open) => open.address === to && equalBytes(open.pending.peerKey, key));
     const age = Math.abs(Date.now() - (offers.at(-1)?.at ?? 0));
@@ -112,8 +114,11 @@ export class Sender {
         const answer = await network.post(to, body);
         if (answer === 'wrong-session') lost = on;
         if (lost) break;
-        if (answer === 'refused') refused.push(text);
         done.add(id);
+        if (answer !== 'refused') continue;
+        // A later line may throw, and the user would not hear of this one.
+        refused.push(text);
+        break;
       }
     } finally {
       await storage.change((state) => {
