@@ -19,6 +19,7 @@ import { parseCommand } from './parse.js';
 
 const MAX_ARGUMENTS = 4096;
 const TOO_MANY = 'Too many commands. Wait a minute.';
+const NOT_RUN = 'An edited or forwarded command is not run. Until you send it anew, your messages go to nobody.';
 const ADVICE: Partial<Record<Unheard, string>> = {
   'no room': 'Send !help to see what you can do.',
   'no choice': 'Choose a room with !room NAME.',
@@ -83,6 +84,12 @@ export class Intake implements Interceptor {
       tell(tx, chat, text, asked);
     };
     if (!parsed || !command || !this.mayCommand(arrival, event, command)) {
+      const isLostChoice = event.forwarded && command?.choosesRoom && parsed?.text && event.direct;
+      if (isLostChoice && user && !this.isStranger(arrival, event) && this.levelOf(arrival, event) !== 'blocked') {
+        answer(NOT_RUN);
+        tx.append(laneFor(chat), { lostChoice: chat } satisfies LostChoice);
+        return true;
+      }
       if (interaction) answer(command ? 'You cannot run commands here.' : 'That command no longer exists.');
       return interaction !== undefined;
     }

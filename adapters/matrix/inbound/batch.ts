@@ -39,6 +39,7 @@ interface Deps {
 export class Batch {
   private events: ChatEvent[] = [];
   private characters = 0;
+  private counted?: unknown;
   private readonly ahead: Record<string, string>;
 
   constructor(
@@ -78,7 +79,7 @@ export class Batch {
   }
 
   private async readRoom(room: string, update: RoomUpdate, since: string): Promise<void> {
-    const { rooms, context, source } = this.deps;
+    const { rooms, context, source, patience } = this.deps;
     const joined = eventsOf(update).find((event) => this.isJoin(event));
     if (joined) await rooms.adopt(room, source.signal);
     const place = await this.placeOf(room);
@@ -91,7 +92,7 @@ export class Batch {
 
     let count = 0;
     for await (const { events, end } of this.pagesOf(place, update, from)) {
-      for (const event of events.filter((event) => !isOld(event))) {
+      for (const event of events.filter((event) => !isOld(event) && !patience.givenUp.has(event.event_id))) {
         await this.guarded(place, event, () => this.readEvent(place, event), event.event_id);
       }
       this.ahead[room] = end;
@@ -175,13 +176,17 @@ export class Batch {
         isFailure(error) ? error.message : `unreadable (${errorCode(error)})`,
         item,
       );
+      if (name !== 'room') this.deps.patience.givenUp.set(name, true);
     }
   }
 
-  /** Any progress in the room starts the count afresh. */
+  /** Any progress in the room starts the count afresh. An error counts only against the innermost item that it struck. */
   private hasLostPatience(room: string, name: string, error: unknown): boolean {
     this.deps.source.signal.throwIfAborted();
-    return this.deps.patience.isOver(`${room} ${this.ahead[room] ?? this.start.since} ${name}`, error);
+    if (error === this.counted) return false;
+    const isOver = this.deps.patience.isOver(`${room} ${this.ahead[room] ?? this.start.since} ${name}`, error);
+    if (!isOver) this.counted = error;
+    return isOver;
   }
 
   private async commit(position: Position): Promise<void> {

@@ -7,6 +7,8 @@ const MIN_TRIES = 5;
 /** Tells something that keeps failing from an outage that passes. */
 export class Patience {
   private readonly failing = new LRUCache<string, { since: number; tries: number }>({ max: 1000, ttl: PATIENCE_MS });
+  /** The ids of the events that were given up, which come again while a later one makes their sync be repeated. */
+  readonly givenUp = new LRUCache<string, true>({ max: 1000 });
 
   /** Counts one more failure. A rate limit, and a store or server that is away, are nothing's own fault. */
   isOver(key: string, error: unknown): boolean {

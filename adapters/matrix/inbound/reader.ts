@@ -133,7 +133,9 @@ export class Reader {
   /** A thread has no name of its own, so it goes by the start of its first message. */
   private async threadOf({ room, chat }: Place, event: RoomEvent): Promise<Thread | undefined> {
     const { rel_type: relation, event_id: id } = relationOf(event);
-    if (relation !== 'm.thread' || !isEventId(id) || isUserId(chat)) return undefined;
+    if (relation !== 'm.thread' || !isEventId(id)) return undefined;
+    // In a direct chat it only says which conversation is meant.
+    if (isUserId(chat)) return { id };
     const known = this.threads.get(`${room} ${id}`);
     if (known) return known;
     const first = await this.optional(this.client.event(room, id, this.signal));

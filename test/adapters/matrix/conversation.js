@@ -307,6 +307,11 @@ function scenarios(server, mode) {
     await ann.say(room, 'in private');
     await probe.heard('strict', 'in private');
 
+    // A thread on an answer of the bridge's is a reply to that, and not for the room.
+    const { event_id } = await ann.heard(room, ann.id);
+    await ann.say(room, 'in a thread', { 'm.relates_to': { rel_type: 'm.thread', event_id, is_falling_back: true } });
+    await ann.heard(room, 'not passed on');
+
     const earlier = await ann.invitations();
     await ann.inRoom(room, 'POST', 'invite', { user_id: ben.id });
     await ann.say(room, 'meant for Ben');
@@ -316,7 +321,7 @@ function scenarios(server, mode) {
     expect((await ann.heard(fresh, 'for members only')).sender).toBe(bot);
     await ann.say(fresh, 'in private again');
     await probe.heard('strict', 'in private again');
-    expect(probe.texts('strict').join()).not.toContain('meant for Ben');
+    expect(probe.texts('strict').join()).not.toMatch(/meant for Ben|in a thread/);
     expect((await ann.texts(room)).join()).not.toContain('for members only');
   });
 

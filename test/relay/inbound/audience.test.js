@@ -55,6 +55,13 @@ test("a reply to a portal's merged post stays in the portal", async () => {
   expect(await talk.everythingIn('ops')).not.toMatch(/between us|private/);
 });
 
+test('a choice of room that was edited before the bridge read it keeps the next line from the old room', async () => {
+  await talk.dm('u-edna', '!join ops');
+  expect(await talk.dm('u-edna', `!chat ${alice.address}`, { forwarded: true })).toContain('is not run');
+  expect(await talk.dm('u-edna', 'for Alice alone')).toContain('not passed on');
+  expect(await talk.everythingIn('ops')).not.toMatch(/for Alice alone|!chat/);
+});
+
 test('a reply to a private answer reaches nobody, and its author is told', async () => {
   await talk.dm('u-ben', '!join ops');
   await talk.dm('u-ben', '!rooms');
