@@ -50,7 +50,7 @@ const EXTRAS: [RegExp, Extra, number?][] = [
   [/rights to send (?:photos|videos|music|voice|documents)|restricted receiving/, 'media', LASTING_MS],
   [/CHAT_SEND_(?:PHOTOS|VIDEOS|AUDIOS|VOICES|DOCS)_FORBIDDEN|VOICE_MESSAGES_FORBIDDEN/, 'media', LASTING_MS],
   // To the core an animation is a photo, and the next one may well be allowed.
-  [/rights to send animations|CHAT_SEND_GIFS_FORBIDDEN/, 'media'],
+  [/rights to send (?:animations|stickers)|CHAT_SEND_(?:GIFS|STICKERS)_FORBIDDEN/, 'media'],
   [
     /^(?:PHOTO|IMAGE|VIDEO|AUDIO)_|^MEDIA_(?:EMPTY|INVALID|\w*TYPE_INVALID)|for a photo|unsupported extension/i,
     'media',

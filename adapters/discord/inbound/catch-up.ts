@@ -1,5 +1,5 @@
 import { RESTJSONErrorCodes as Code } from 'discord.js';
-import { Failure, RateLimiter } from 'saltbridge/adapter';
+import { Failure, isFailure, RateLimiter } from 'saltbridge/adapter';
 import { hasThreads, isForum, isPublicThread, toChannel, type Channel } from '../channels.js';
 import { mayPass, rejectedWith } from '../errors.js';
 import { archivedSince, isLater, laterOf, pageAfter } from '../history.js';
@@ -30,6 +30,8 @@ export interface CatchUpHost {
 export class CatchUp {
   private readonly requests = new RateLimiter(10, REQUESTS_PER_SECOND);
   private readonly line: { chat: string; go: () => void }[] = [];
+  /** Chats whose live messages have done their waiting, and are not held up again. */
+  private readonly failing = new Set<string>();
   private timer?: NodeJS.Timeout;
 
   constructor(
@@ -41,6 +43,16 @@ export class CatchUp {
 
   /** Rejects when some of it cannot be read. With `surely`, it does not go by what the gateway last said. */
   async run(chat: string, surely: boolean): Promise<void> {
+    try {
+      await this.read(chat, surely);
+      this.failing.delete(chat);
+    } catch (error) {
+      this.failing.add(chat);
+      throw error;
+    }
+  }
+
+  private async read(chat: string, surely: boolean): Promise<void> {
     const { channels, context } = this.services;
     const known = this.servers.channel(chat);
     const forum = known !== undefined && isForum(known);
@@ -139,7 +151,8 @@ export class CatchUp {
       return request();
     };
     const worthRepeating = (error: unknown): boolean =>
-      mayPass(error) && performance.now() - (failingSince ??= performance.now()) < PATIENCE_MS;
+      (this.failing.has(chat) ? isFailure(error) && error.outcome === 'wait' : mayPass(error)) &&
+      performance.now() - (failingSince ??= performance.now()) < PATIENCE_MS;
     return retry(inTurn, this.host.signal, worthRepeating);
   }
 

@@ -16,6 +16,7 @@ export class Inbox implements QueueHost, CatchUpHost {
   readonly signal: AbortSignal;
   private readonly queues = new Map<string, Queue>();
   private readonly unlinked = new Queue(this);
+  private readonly notBefore = new WeakMap<Arrival, Promise<unknown>>();
   private readonly positions: Positions;
   private readonly history: CatchUp;
   private readonly warnings = new RateLimiter(1, 1 / 60);
@@ -46,6 +47,12 @@ export class Inbox implements QueueHost, CatchUpHost {
 
   push(arrival: Arrival): void {
     (this.queues.get(arrival.chat) ?? this.unlinked).push(arrival);
+  }
+
+  /** Takes its place in the chat's queue now, and is stored once `ready` has resolved. */
+  pushAfter(ready: Promise<unknown>, event: ChatEvent): void {
+    this.notBefore.set(event, ready);
+    this.push(event);
   }
 
   /** For events that no history has, and that need not wait for it. */
@@ -109,7 +116,10 @@ export class Inbox implements QueueHost, CatchUpHost {
 
   async commit(arrivals: Arrival[], positions: Record<string, string>): Promise<void> {
     const events: ChatEvent[] = [];
-    for (const arrival of arrivals) events.push(...(isMessage(arrival) ? await this.read(arrival) : [arrival]));
+    for (const arrival of arrivals) {
+      if (this.notBefore.has(arrival)) await this.notBefore.get(arrival);
+      events.push(...(isMessage(arrival) ? await this.read(arrival) : [arrival]));
+    }
     if (events.length > 0 || Object.keys(positions).length > 0) await this.accept(events, positions);
   }
 

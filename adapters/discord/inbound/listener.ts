@@ -1,6 +1,7 @@
 // The way in: the gateway's events are sorted into chats here, wait in each chat's queue for what it has missed, and
 // are then read and stored by the inbox.
 import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import {
   GatewayDispatchEvents as Dispatch,
   type APIChatInputApplicationCommandInteraction,
@@ -24,6 +25,8 @@ import { Sorter } from './sorter.js';
 
 /** How long a new session waits for its servers to be described. */
 const SERVERS_MS = 2000;
+/** Discord waits no longer for a slash command to be acknowledged. */
+const DEFER_MS = 3000;
 /** A bot that was added this lately, while the bridge was down, still says hello. */
 const NEWCOMER_MS = 86_400_000;
 
@@ -175,10 +178,14 @@ export class Listener {
   private onCommand(interaction: APIChatInputApplicationCommandInteraction): void {
     const event = readCommand(interaction);
     // The command runs even if this fails, and its answer then comes as a DM.
-    void retry(() => defer(this.services, interaction), AbortSignal.timeout(3000), isPassing)
-      .catch((error: unknown) => {
+    const deferring = retry(() => defer(this.services, interaction), AbortSignal.timeout(DEFER_MS), isPassing).catch(
+      (error: unknown) => {
         this.services.context.log.warn({ cause: errorCode(error) }, 'could not acknowledge a slash command');
-      })
-      .then(() => event && this.inbox.pushUnordered(event));
+      },
+    );
+    // In a direct chat it may change who hears the next line, so it keeps its place.
+    if (event?.direct)
+      this.inbox.pushAfter(Promise.race([deferring, sleep(DEFER_MS, undefined, { ref: false })]), event);
+    else if (event) void deferring.then(() => this.inbox.pushUnordered(event));
   }
 }

@@ -74,12 +74,14 @@ interface Component {
 function readComponent(component: Component, parse: Parse, files: FileList): RichText {
   const { type, content = '', label, url, components = [], accessory, items = [], media, file, spoiler } = component;
   if (type === ComponentType.TextDisplay) return parse(content);
-  return lines(
+  const children = [...components, ...(accessory ? [accessory] : [])];
+  const text = lines(
     url && link(label ?? url, url),
     readMedia(file, 'file', files, spoiler),
-    ...[{ media, spoiler }, ...items].map((item) => readMedia(item.media, 'photo', files, item.spoiler)),
-    ...[...components, ...(accessory ? [accessory] : [])].map((child) => readComponent(child, parse, files)),
+    ...[{ media, spoiler }, ...items].map((item) => readMedia(item.media, 'photo', files, spoiler || item.spoiler)),
+    ...children.map((child) => readComponent({ ...child, spoiler: spoiler || child.spoiler }, parse, files)),
   );
+  return spoiler && type === ComponentType.Container ? styled('spoiler', text) : text;
 }
 
 function readPoll({ question, answers }: APIPoll): RichText {

@@ -6,7 +6,7 @@ const ALBUM_PAUSE_MS = 800;
 const MAX_HELD = 200;
 const REMEMBERED_MS = 30 * 86_400_000;
 
-type Item = Pick<MessageEvent, 'id' | 'text' | 'files'>;
+type Item = Pick<MessageEvent, 'id' | 'text' | 'files'> & { captioned?: boolean };
 
 /** The items that were relayed as one message. */
 interface Joined {
@@ -76,12 +76,12 @@ function extend(album: Arrival, arrival: Arrival): Arrival {
     files: [...(first.files ?? []), ...(item.files ?? [])],
     aliases: [...idsOf(first), item.id].filter((other) => other !== id),
   };
-  const items = [...(album.items ?? [itemOf(first)]), itemOf(item)];
+  const items = [...(album.items ?? [itemOf(first, album.captioned)]), itemOf(item, arrival.captioned)];
   return { ...album, event, items, captioned: album.captioned || arrival.captioned };
 }
 
-function itemOf({ id, text, files }: Item): Item {
-  return { id, text, files };
+function itemOf({ id, text, files }: Item, captioned: boolean | undefined): Item {
+  return { id, text, files, captioned };
 }
 
 /** Telegram reports an edit of one item alone. This remembers the others, to make it an edit of the whole message. */
@@ -97,21 +97,26 @@ export async function completeAlbum(
     context.state.set(key, [...known.filter((other) => other !== joined), now], REMEMBERED_MS);
 
   if (event.kind === 'message') {
-    await remember({ id: event.id, items: items ?? [itemOf(event)] });
+    await remember({ id: event.id, items: items ?? [itemOf(event, captioned)] });
     return [event];
   }
   // Of an album that is no longer known, only a caption can be trusted to stand for the whole.
   if (!joined) return captioned ? [{ ...event, files: undefined, allFiles: undefined }] : [];
-  const changed = { ...joined, items: joined.items.map((item) => (item.id === event.id ? itemOf(event) : item)) };
+  const changed = {
+    ...joined,
+    items: joined.items.map((item) => (item.id === event.id ? itemOf(event, captioned) : item)),
+  };
   await remember(changed);
   return [editOf(changed, event)];
 }
 
 function editOf({ id, items }: Joined, edit: EditEvent): EditEvent {
+  // The others may still have a text, such as whom they were forwarded from.
+  const captioned = items.filter((item) => item.captioned);
   return {
     ...edit,
     id,
-    text: lines(...items.map(({ text }) => text)),
+    text: lines(...(captioned.length > 0 ? captioned : items.slice(0, 1)).map(({ text }) => text)),
     files: items.flatMap(({ files = [] }) => files),
   };
 }

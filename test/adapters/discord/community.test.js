@@ -123,6 +123,18 @@ test.each([
   expect(post.text.spans.filter(({ style }) => style === 'link')).toEqual([]);
 });
 
+test('what a spoiler container holds is a spoiler', async () => {
+  const chat = rig.room();
+  const components = [
+    { type: 10, content: 'secret' },
+    { type: 12, items: [{ media: picture('end.png') }] },
+  ];
+  rig.discord.say(chat, '', { author: robot, components: [{ type: 17, spoiler: true, components }] });
+
+  const text = { text: 'secret', spans: [{ style: 'spoiler', start: 0, end: 6 }] };
+  expect(await firstPost(chat)).toMatchObject({ text, files: [{ spoiler: true }] });
+});
+
 test("an embed's picture on another site is a link, and is not fetched", async () => {
   const chat = rig.room();
   rig.discord.say(chat, '', { author: robot, embeds: [{ thumbnail: { url: 'https://a.test/b.png' } }] });

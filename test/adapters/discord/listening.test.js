@@ -175,6 +175,33 @@ test('without Read Message History the position is kept, the operator is told, a
   expect(rig.texts()).toEqual(['live', 'missed']);
 });
 
+test('once the history has been given up, its outage does not hold live messages up again', async () => {
+  const rig = await listen((discord, chat, state) => {
+    missed(discord, chat, state);
+    discord.deny(chat, 'readHistory');
+  });
+  await until(() => rig.warnings.length > 0);
+  rig.discord.fault = ({ action }) => (action === 'history' ? { status: 503 } : undefined);
+  rig.discord.say(rig.chat, 'live');
+  await until(() => rig.texts().length > 0);
+
+  expect(rig.texts()).toEqual(['live']);
+});
+
+test('in a DM, a slash command keeps its place before the next line, however slow its acknowledgement', async () => {
+  const rig = await listen();
+  await rig.ready();
+  const { discord } = rig;
+  const direct = `@${discord.dana.id}`;
+  discord.commands.push({ name: 'room' });
+  discord.fault = ({ path }) => (path.startsWith('/interactions/') ? sleep(300) : undefined);
+  discord.slash(direct, 'room', 'ops');
+  discord.say(direct, 'for ops');
+  await until(() => rig.events('message').length === 2);
+
+  expect(rig.events('message').map(({ command, text }) => command ?? text.text)).toEqual(['room ops', 'for ops']);
+});
+
 test('a start among 2,000 quiet channels reads only the one that has something new', async () => {
   const rig = await listen(
     (discord, chat, state, chats) => {

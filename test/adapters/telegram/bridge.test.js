@@ -183,6 +183,16 @@ describe.concurrent('a running bridge', () => {
     expect((await probe.heard('albums', 'that one')).replyTo.id).toBe(album.id);
   });
 
+  test('says once whom an album was forwarded from, also after an edit', async () => {
+    const forward_origin = { type: 'hidden_user', sender_user_name: 'Bob', date: 1 };
+    const item = (name, caption) =>
+      telegram.say(CHATS.albums, { photo: [telegram.file(name)], media_group_id: 'f', caption, forward_origin });
+    const [first] = [item('one', 'lake'), item('two'), item('three')];
+    await probe.heard('albums', 'lake');
+    telegram.edit(first, { caption: 'river' });
+    expect((await probe.heard('albums', 'river', 'edit')).text.text).toBe('Forwarded from Bob\nriver');
+  });
+
   test('relays the text and the name of a file that is too large to fetch', async () => {
     const document = { file_id: 'huge', file_name: 'dump.bin', file_size: 21 * 2 ** 20 };
     telegram.say(CHATS.large, { document, caption: 'the dump' });

@@ -107,6 +107,7 @@ describe('refused extras', () => {
     ['CHAT_SEND_PHOTOS_FORBIDDEN', 'media', LASTING],
     ['VOICE_MESSAGES_FORBIDDEN', 'media', LASTING],
     ['user restricted receiving of voice note messages', 'media', LASTING],
+    ['not enough rights to send stickers to the chat', 'media', undefined],
     ['not enough rights to send animations to the chat', 'media', undefined],
     ['IMAGE_PROCESS_FAILED', 'media', undefined],
     ['photo has unsupported extension. Use one of .jpg, .jpeg, .gif, .png, .tif or .bmp', 'media', undefined],
