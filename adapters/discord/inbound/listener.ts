@@ -184,8 +184,8 @@ export class Listener {
       },
     );
     // In a direct chat it may change who hears the next line, so it keeps its place.
-    if (event?.direct)
+    if (event?.direct) {
       this.inbox.pushAfter(Promise.race([deferring, sleep(DEFER_MS, undefined, { ref: false })]), event);
-    else if (event) void deferring.then(() => this.inbox.pushUnordered(event));
+    } else if (event) void deferring.then(() => this.inbox.pushUnordered(event));
   }
 }
