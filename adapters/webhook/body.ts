@@ -77,7 +77,9 @@ export function attachments(files: { name: string; content: Buffer }[]): Attachm
 
 /** The text of a body, in whichever encoding a shell or an editor gave it. Throws `Refusal`. */
 export function decodeBody(bytes: Buffer, contentType: string): string {
-  const text = decoderFor(bytes, contentType).decode(bytes);
+  const decoder = decoderFor(bytes, contentType);
+  // In one go, some versions of Node read Windows-1252 as Latin-1.
+  const text = decoder.decode(bytes, { stream: true }) + decoder.decode();
   if (text.includes('\0')) throw new Refusal(400, 'The body is binary or compressed. Send plain text or JSON.');
   return text;
 }

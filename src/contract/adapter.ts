@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import type { Logger } from 'pino';
 import type { Fields, Settings } from '../config/fields.js';
-import type { Attachment, ChatEvent } from './events.js';
+import type { Attachment, InboundEvent } from './events.js';
 import type { Post, Upload } from './post.js';
 import type { Route } from './route.js';
 
@@ -21,7 +21,7 @@ export interface AdapterPlugin<F extends Fields = Fields> {
   diagnose?(settings: AdapterSettings<F>, chats: string[]): Promise<Finding[]>;
 }
 
-export type AdapterSettings<F> = Settings<F> & { proxy?: string; pace?: boolean };
+export type AdapterSettings<F> = Settings<F> & Omit<{ proxy?: string; pace?: boolean }, keyof F>;
 
 /** Returns the plugin as it is, with the types of its settings worked out from their declaration. */
 export function defineAdapter<const F extends Fields>(plugin: AdapterPlugin<F>): AdapterPlugin<F> {
@@ -151,7 +151,7 @@ export interface Reaction {
  * Stores events and changes to the adapter's state (undefined deletes a key) in one commit. Acknowledge the
  * source only after it resolves. It rejects with a `Failure` while the store is away or full; repeating it is safe.
  */
-export type Accept = (events: ChatEvent[], state?: Record<string, unknown>) => Promise<void>;
+export type Accept = (events: InboundEvent[], state?: Record<string, unknown>) => Promise<void>;
 
 export interface Source {
   /** Refuses once another daemon has taken over. */

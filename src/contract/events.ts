@@ -114,4 +114,7 @@ export interface InfoEvent {
   joined?: boolean;
 }
 
-export type ChatEvent = MessageEvent | EditEvent | DeleteEvent | ReactionEvent | InfoEvent;
+/** What happens to a message. */
+export type ChatEvent = MessageEvent | EditEvent | DeleteEvent | ReactionEvent;
+
+export type InboundEvent = ChatEvent | InfoEvent;

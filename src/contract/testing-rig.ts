@@ -6,7 +6,7 @@ import { checkSettings } from '../config/check.js';
 import { ADAPTER } from '../config/schema.js';
 import { plain } from '../text/rich-text.js';
 import type { Accept, Adapter, AdapterContext, AdapterPlugin, Attempt, Copy } from './adapter.js';
-import type { ChatEvent, MessageEvent } from './events.js';
+import type { InboundEvent, MessageEvent } from './events.js';
 import { Failure, isFailure } from './failure.js';
 import type { Post } from './post.js';
 
@@ -17,12 +17,12 @@ const RESTART_MS = 200;
 export class Rig {
   readonly adapter: Adapter;
   /** What has been stored. As in the daemon, a message whose id came before is left out. */
-  readonly events: ChatEvent[] = [];
+  readonly events: InboundEvent[] = [];
   readonly warnings: string[] = [];
   /** While it is false, `accept` rejects. */
   storeIsUp = true;
   /** What `accept` has rejected. */
-  readonly turnedAway: ChatEvent[] = [];
+  readonly turnedAway: InboundEvent[] = [];
   connections = 0;
   /** What `listen` threw last. */
   problem?: unknown;

@@ -35,6 +35,7 @@ export interface LaneState {
   /** These last until the lane is empty. */
   doubted?: string;
   singly?: string;
+  gaveUp?: string;
   revived?: string;
   heldBack?: string;
   merging?: string;

@@ -37,7 +37,7 @@ export function mayRead(parts: ReaderParts, chat: string, { room }: Pick<Deliver
   const { rooms } = parts.directory;
   if (room === undefined) return true;
   if (isBlocked(parts, chat)) return false;
-  const own = rooms.of(chat);
+  const own = rooms.readBy(chat);
   // A shared room that is gone altogether may only have been renamed.
   return rooms.get(room) || isPortal(room) ? own.some(({ name }) => name === room) : own.length > 0;
 }

@@ -79,6 +79,7 @@ export class Directory {
     const edit = (changes: Changes): void => {
       const rooms = new Rooms(this.config, changes);
       pinDefaults(changes, before, rooms);
+      pinLostRooms(changes, before, rooms);
       prune(changes, rooms, Date.now());
     };
     const stored = { ...noChanges(), ...(await this.store.get<Changes>(KEY)) };
@@ -93,6 +94,7 @@ export class Directory {
     this.rebuild(before.changes);
     // At once in memory, and in the store as soon as it can be reached.
     pinDefaults(before.changes, before, this.rooms);
+    pinLostRooms(before.changes, before, this.rooms);
     this.tidy(before).catch(() => {});
   }
 

@@ -81,6 +81,11 @@ export class Rooms {
     return [...(this.byChat.get(chat) ?? [])].filter(([, { direction }]) => direction !== 'out').map(([room]) => room);
   }
 
+  /** The rooms whose words a chat gets. */
+  readBy(chat: string): Room[] {
+    return [...(this.byChat.get(chat) ?? [])].filter(([, { direction }]) => direction !== 'in').map(([room]) => room);
+  }
+
   hearsThreads(chat: string): boolean {
     return this.hearing(chat).some(relaysThreads);
   }

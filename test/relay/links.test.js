@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { audienceOf } from '../../src/relay/inbound/audience.ts';
 import { Links, messageName, tracesOf } from '../../src/relay/links/links.ts';
 import { messageKey } from '../../src/relay/links/records.ts';
 import { upgradeLinks } from '../../src/relay/links/upgrade.ts';
@@ -124,6 +125,15 @@ describe('the links of format 1', () => {
     await expect(upgradeLinks(failing, log)).rejects.toThrow('killed');
     await upgradeLinks(store, log);
     await expectAllMoved();
+  });
+
+  test("let a direct chat reply through whichever of a message's rooms it is in", async () => {
+    const [tx, key] = [store.begin(), `message:${messageName(HOME, '7')}`];
+    await tx.setField(key, 'origin', originOf('7', { rooms: ['a', 'b'] })).commit();
+    await upgradeLinks(store, log);
+    const hearing = [{ name: 'b', ignore: { users: [], patterns: [] } }];
+    const reply = { chat: AWAY, direct: true, about: [await links.find(AWAY, '$7')] };
+    expect(audienceOf({ hearing: () => hearing }, reply)).toEqual(hearing);
   });
 
   test('do not replace what was written since', async () => {

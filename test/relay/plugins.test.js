@@ -7,6 +7,8 @@ import { json } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
+import { loadConfig } from '../../dist/src/config/config.js';
+import { loadAdapters } from '../../dist/src/relay/host/load.js';
 import { importPlugin } from '../../dist/src/config/plugins.js';
 import { startTelegram } from '../fakes/telegram.js';
 import { createBridge } from '../support/bridge.js';
@@ -86,6 +88,14 @@ test("the manual's adapter passes the conformance suite, run as the manual shows
   const args = ['--test-reporter=tap', 'board.test.mjs'];
   const { stdout } = await promisify(execFile)(process.execPath, args, { cwd: folder });
   expect(stdout).toMatch(/^# pass 8\n# fail 0$/m);
+});
+
+test("a plugin's own setting named proxy keeps its meaning", async () => {
+  const plugin = "export default { settings: { proxy: { type: 'boolean', doc: 'Its own' } }, create() {} };";
+  writeFileSync(join(bridge.dir, 'own.mjs'), plugin);
+  writeFileSync(join(bridge.dir, 'own.yaml'), 'adapters: { own: { type: ./own.mjs, proxy: true } }');
+  const [{ settings }] = await loadAdapters(loadConfig(join(bridge.dir, 'own.yaml'), {}));
+  expect(settings.proxy).toBe(true);
 });
 
 test('a plugin that never finishes loading is named', async () => {

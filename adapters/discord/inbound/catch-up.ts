@@ -22,6 +22,7 @@ export interface CatchUpHost {
   readonly signal: AbortSignal;
   /** Whether live events are waiting for the chat to catch up. */
   isWaiting(chat: string): boolean;
+  firstCommand(chat: string): string | undefined;
   commit(messages: Received[], positions: Record<string, string>): Promise<void>;
   setAside(chat: string, cause: string, item: unknown): void;
 }
@@ -124,13 +125,16 @@ export class CatchUp {
       }
       if (messages.length === 0 && (await this.hidesHistory(chat))) throw new Failure('paused', NO_HISTORY);
       const guild = this.servers.channel(chat)?.guild;
-      const received = messages.map((message) => {
+      // What follows a waiting slash command must not overtake it, and comes live.
+      const command = this.host.firstCommand(chat);
+      const due = command ? messages.filter(({ id }) => isLater(command, id)) : messages;
+      const received = due.map((message) => {
         const at = Date.now() - Date.parse(message.timestamp) < RECENT_MS ? performance.now() : -Infinity;
         return { chat, guild, thread, message, at, fromHistory: true };
       });
-      reached = messages.at(-1)?.id ?? reached;
+      reached = due.at(-1)?.id ?? reached;
       if (received.length > 0) await this.host.commit(received, key ? { [key]: reached } : {});
-      if (!next) return reached;
+      if (!next || due.length < messages.length) return reached;
     }
   }
 

@@ -1,4 +1,4 @@
-import { errorCode, isFailure, RateLimiter, type ChatEvent, type Source } from 'saltbridge/adapter';
+import { errorCode, isFailure, RateLimiter, type InboundEvent, type Source } from 'saltbridge/adapter';
 import { isForum } from '../channels.js';
 import { retry } from '../retry.js';
 import type { Services } from '../services.js';
@@ -45,18 +45,22 @@ export class Inbox implements QueueHost, CatchUpHost {
     return this.queues.get(chat)?.waiting ?? false;
   }
 
+  firstCommand(chat: string): string | undefined {
+    return this.queues.get(chat)?.firstCommand;
+  }
+
   push(arrival: Arrival): void {
     (this.queues.get(arrival.chat) ?? this.unlinked).push(arrival);
   }
 
   /** Takes its place in the chat's queue now, and is stored once `ready` has resolved. */
-  pushAfter(ready: Promise<unknown>, event: ChatEvent): void {
+  pushAfter(ready: Promise<unknown>, event: InboundEvent): void {
     this.notBefore.set(event, ready);
     this.push(event);
   }
 
   /** For events that no history has, and that need not wait for it. */
-  pushUnordered(event: ChatEvent): void {
+  pushUnordered(event: InboundEvent): void {
     this.unlinked.push(event);
   }
 
@@ -115,7 +119,7 @@ export class Inbox implements QueueHost, CatchUpHost {
   }
 
   async commit(arrivals: Arrival[], positions: Record<string, string>): Promise<void> {
-    const events: ChatEvent[] = [];
+    const events: InboundEvent[] = [];
     for (const arrival of arrivals) {
       if (this.notBefore.has(arrival)) await this.notBefore.get(arrival);
       events.push(...(isMessage(arrival) ? await this.read(arrival) : [arrival]));
@@ -135,7 +139,7 @@ export class Inbox implements QueueHost, CatchUpHost {
     this.services.context.log.warn({ chat }, 'too many Discord events are waiting or unreadable; dropping some');
   }
 
-  private async read(received: Received): Promise<ChatEvent[]> {
+  private async read(received: Received): Promise<InboundEvent[]> {
     try {
       return await retry(() => this.reader.read(received), this.signal, isFailure);
     } catch (error) {
@@ -146,8 +150,8 @@ export class Inbox implements QueueHost, CatchUpHost {
   }
 
   /** Outlasts the store's absence. Any other error is one event's doing, so each is then tried alone. */
-  private async accept(events: ChatEvent[], positions: Record<string, string>): Promise<void> {
-    const accept = (some: ChatEvent[], state?: Record<string, string>): Promise<void> =>
+  private async accept(events: InboundEvent[], positions: Record<string, string>): Promise<void> {
+    const accept = (some: InboundEvent[], state?: Record<string, string>): Promise<void> =>
       retry(() => this.source.accept(some, state), this.signal, isFailure);
     try {
       await accept(events, positions);

@@ -1,8 +1,8 @@
-import type { ChatEvent } from 'saltbridge/adapter';
+import type { InboundEvent, MessageEvent } from 'saltbridge/adapter';
 import type { Received } from './read-message.js';
 
 /** A message that has yet to be read, or any other event. */
-export type Arrival = Received | ChatEvent;
+export type Arrival = Received | InboundEvent;
 
 /** The work of a queue. Its promises reject only when listening has ended. */
 export interface QueueHost {
@@ -44,6 +44,11 @@ export class Queue {
 
   get waiting(): boolean {
     return this.arrivals.length > 0;
+  }
+
+  /** The id of the first slash command that is waiting. */
+  get firstCommand(): string | undefined {
+    return this.arrivals.find((arrival): arrival is MessageEvent => 'interaction' in arrival)?.id;
   }
 
   fallBehind(how: 'maybe' | 'surely'): void {

@@ -1,5 +1,5 @@
 import type { GatewayMessageReactionAddDispatchData, GatewayMessageReactionRemoveDispatchData } from 'discord.js';
-import { plain, type ChatEvent, type EditEvent, type MessageEvent } from 'saltbridge/adapter';
+import { plain, type InboundEvent, type EditEvent, type MessageEvent } from 'saltbridge/adapter';
 import { isDirect, titleOf } from '../channels.js';
 import { NO_CONTENT_INTENT } from '../errors.js';
 import type { Names } from '../markup.js';
@@ -42,7 +42,7 @@ export class Reader {
     );
   }
 
-  async read(received: Received): Promise<ChatEvent[]> {
+  async read(received: Received): Promise<InboundEvent[]> {
     const { chat, message, update } = received;
     const { cdn, context, webhooks } = this.services;
     if (this.isEcho(message) || !isWritten(message)) return [];
@@ -64,7 +64,7 @@ export class Reader {
   }
 
   /** Discord adds new kinds of content often. Of a message that `read` fails on, the plain text still crosses. */
-  salvage({ chat, thread, message: { id, author, content }, update }: Received): ChatEvent[] {
+  salvage({ chat, thread, message: { id, author, content }, update }: Received): InboundEvent[] {
     if (update || typeof author?.username !== 'string') return [];
     const text = plain((typeof content === 'string' && content) || '[a message that the bridge cannot read]');
     const sender = { id: author.id, name: nameOf(author), bot: author.bot };
@@ -84,7 +84,7 @@ export class Reader {
     ];
   }
 
-  reaction(chat: string, data: ReactionData, added: boolean): ChatEvent | undefined {
+  reaction(chat: string, data: ReactionData, added: boolean): InboundEvent | undefined {
     const { user_id: user, guild_id: guild, message_id: id, member, emoji } = data;
     if (user === this.self?.user || !emoji.name) return undefined;
     if (member) this.members.note(guild, user, nameOf(member.user, member));
@@ -93,9 +93,9 @@ export class Reader {
   }
 
   /** An update also comes for a link preview or a pin. */
-  private async changes(event: MessageEvent, message: Message): Promise<ChatEvent[]> {
+  private async changes(event: MessageEvent, message: Message): Promise<InboundEvent[]> {
     const { edited_timestamp: edited, attachments, interaction_metadata: interaction } = message;
-    const events: ChatEvent[] = [];
+    const events: InboundEvent[] = [];
     // Another bot's "thinking…" becomes its answer through an update.
     if (interaction && Date.now() - event.time < INTERACTION_LIFETIME_MS) events.push(event);
     if (edited || attachments?.length < ((await this.services.context.state.get<number>(fileCount(message))) ?? 0)) {

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { AdapterContext, ChatEvent, Source } from 'saltbridge/adapter';
+import type { AdapterContext, InboundEvent, Source } from 'saltbridge/adapter';
 
 const MAX_WAITING = 10_000;
 const MAX_AGE_MS = 600_000;
@@ -8,12 +8,12 @@ const RETRY_MS = 500;
 
 /** What was heard and is not stored yet. IRC says nothing twice, so it outlasts the connection that heard it. */
 export class Inbox {
-  private waiting: { event: ChatEvent; time: number }[] = [];
+  private waiting: { event: InboundEvent; time: number }[] = [];
   private storing = Promise.resolve();
 
   constructor(private readonly context: Pick<AdapterContext, 'warn'>) {}
 
-  add(event: ChatEvent, source: Source): void {
+  add(event: InboundEvent, source: Source): void {
     if (this.waiting.length >= MAX_WAITING) return this.reportLoss();
     if (this.waiting.push({ event, time: Date.now() }) === 1) void this.flush(source);
   }

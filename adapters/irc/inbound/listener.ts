@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Message } from 'irc-framework';
-import { Failure, RateLimiter, type AdapterContext, type ChatEvent, type Source } from 'saltbridge/adapter';
+import { Failure, RateLimiter, type AdapterContext, type InboundEvent, type Source } from 'saltbridge/adapter';
 import { Channels } from '../channels.js';
 import { Connection } from '../connection/connection.js';
 import { dial } from '../connection/dial.js';
@@ -85,7 +85,7 @@ export class Listener {
     }
   }
 
-  private async hear(session: Session, message: Message, emit: (event: ChatEvent) => void): Promise<void> {
+  private async hear(session: Session, message: Message, emit: (event: InboundEvent) => void): Promise<void> {
     const { connection, channels, people } = session;
     const { command, nick, params } = message;
     const [target = '', channel = ''] = params;

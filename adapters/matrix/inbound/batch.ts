@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import { errorCode, isFailure, type AdapterContext, type ChatEvent, type Source } from 'saltbridge/adapter';
+import { errorCode, isFailure, type AdapterContext, type InboundEvent, type Source } from 'saltbridge/adapter';
 import type { Client } from '../client.js';
 import type { RoomEvent } from '../events.js';
 import { isRefusal } from '../failures.js';
@@ -37,7 +37,7 @@ interface Deps {
 
 /** Stores what one answer to a sync has brought, with whatever it left out. */
 export class Batch {
-  private events: ChatEvent[] = [];
+  private events: InboundEvent[] = [];
   private characters = 0;
   private counted?: unknown;
   private readonly ahead: Record<string, string>;

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { excerpt, truncate } from 'saltbridge/adapter';
-import type { AdapterContext, ChatEvent, MessageEvent, ReactionEvent, Sender, Thread } from 'saltbridge/adapter';
+import type { AdapterContext, InboundEvent, MessageEvent, ReactionEvent, Sender, Thread } from 'saltbridge/adapter';
 import type { Client } from '../client.js';
 import { asObject, asString, relationOf, type Content, type RoomEvent } from '../events.js';
 import { isEventId, isUserId, localpartOf } from '../ids.js';
@@ -29,7 +29,7 @@ export class Reader {
     private readonly signal: AbortSignal,
   ) {}
 
-  async read(place: Place, event: RoomEvent): Promise<ChatEvent | undefined> {
+  async read(place: Place, event: RoomEvent): Promise<InboundEvent | undefined> {
     const { type, sender, state_key: stateKey } = event;
     if (stateKey !== undefined) return this.stateChange(place, event);
     if (this.client.isOurs(sender)) return undefined;
@@ -41,7 +41,7 @@ export class Reader {
     return relationOf(event).rel_type === 'm.replace' ? this.edit(place, event) : this.message(place, event);
   }
 
-  private async stateChange({ room, chat }: Place, event: RoomEvent): Promise<ChatEvent | undefined> {
+  private async stateChange({ room, chat }: Place, event: RoomEvent): Promise<InboundEvent | undefined> {
     if (event.type === 'm.room.member') this.people.delete(`${room} ${event.state_key}`);
     if (event.type !== 'm.room.name') return undefined;
     this.titles.delete(room);
@@ -68,7 +68,7 @@ export class Reader {
     };
   }
 
-  private async edit(place: Place, event: RoomEvent): Promise<ChatEvent | undefined> {
+  private async edit(place: Place, event: RoomEvent): Promise<InboundEvent | undefined> {
     const { event_id: id } = relationOf(event);
     if (!isEventId(id) || !this.context.isHeard(place.chat)) return undefined;
     const said = readContent(asObject(event.content['m.new_content']));
@@ -79,7 +79,7 @@ export class Reader {
     return { kind: 'edit', ...(await this.about(place, original)), ...said, allFiles: true, editedAt: timeOf(event) };
   }
 
-  private async reaction(place: Place, event: RoomEvent): Promise<ChatEvent | undefined> {
+  private async reaction(place: Place, event: RoomEvent): Promise<InboundEvent | undefined> {
     const { rel_type: relation, event_id: id, key } = relationOf(event);
     if (relation !== 'm.annotation' || !isEventId(id) || typeof key !== 'string') return undefined;
     if (!this.context.isHeard(place.chat)) return undefined;
@@ -89,7 +89,7 @@ export class Reader {
     return { kind: 'reaction', chat: place.chat, ...reaction, added: true };
   }
 
-  private async redaction(place: Place, event: RoomEvent): Promise<ChatEvent | undefined> {
+  private async redaction(place: Place, event: RoomEvent): Promise<InboundEvent | undefined> {
     const { chat } = place;
     const id = event.redacts ?? event.content.redacts;
     if (!isEventId(id) || !this.context.chats().has(chat)) return undefined;

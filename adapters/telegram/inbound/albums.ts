@@ -1,4 +1,4 @@
-import { lines, type AdapterContext, type ChatEvent, type EditEvent, type MessageEvent } from 'saltbridge/adapter';
+import { lines, type AdapterContext, type InboundEvent, type EditEvent, type MessageEvent } from 'saltbridge/adapter';
 import { MAX_ALBUM } from '../limits.js';
 
 /** An album has no end marker. It counts as complete after this long without a further item. */
@@ -15,7 +15,7 @@ interface Joined {
 }
 
 export interface Arrival {
-  event: ChatEvent;
+  event: InboundEvent;
   album?: string;
   captioned?: boolean;
   /** What `event` was joined from, once there is more than one item. */
@@ -88,7 +88,7 @@ function itemOf({ id, text, files }: Item, captioned: boolean | undefined): Item
 export async function completeAlbum(
   { event, album, captioned, items }: Arrival,
   context: Pick<AdapterContext, 'state' | 'isHeard'>,
-): Promise<ChatEvent[]> {
+): Promise<InboundEvent[]> {
   if (!album || (event.kind !== 'message' && event.kind !== 'edit') || !context.isHeard(event.chat)) return [event];
   const key = `album:${event.chat}:${album}`;
   const known = (await context.state.get<Joined[]>(key)) ?? [];

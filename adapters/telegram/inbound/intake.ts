@@ -1,4 +1,4 @@
-import { errorCode, isFailure, type AdapterContext, type ChatEvent, type Source } from 'saltbridge/adapter';
+import { errorCode, isFailure, type AdapterContext, type InboundEvent, type Source } from 'saltbridge/adapter';
 import type { MessageIds } from '../ids.js';
 import { collect, completeAlbum, type Arrival, type Held } from './albums.js';
 import { UPDATE_KINDS, type Reader, type Update } from './reader.js';
@@ -107,7 +107,7 @@ export class Intake {
   }
 
   private async commit(ready: Arrival[], position: Position): Promise<void> {
-    const events: ChatEvent[] = [];
+    const events: InboundEvent[] = [];
     for (const arrival of ready) events.push(...(await completeAlbum(arrival, this.context)));
     await this.source.accept(events, { position });
     this.position = position;

@@ -80,7 +80,7 @@ function otherFields(fields: Field[], texts: Set<string>, prefix = '', depth = 0
     const isText = isOneOf(field, TEXT_KEYS) || isOneOf(field, TITLE_KEYS);
     // Apprise gives every notification a type, and `info` says nothing.
     if ((isText && depth === 0) || HIDDEN_KEYS.test(key) || (key === 'type' && value === 'info')) return [];
-    if (hasFields(value) && depth < MAX_DEPTH) {
+    if (hasFields(value) && !isText && depth < MAX_DEPTH) {
       return otherFields(Object.entries(value), texts, `${prefix}${key}.`, depth + 1);
     }
     const shown = textOf(value, ', ', HIDDEN_KEYS).trim();

@@ -36,11 +36,16 @@ export async function fetchFile(
       return files.write(await adapter.download(file, signal), signal);
     });
     settle(stored);
+    turn.forget(['gaveUp'], turn.tx);
   } catch (error) {
     const refused = isFailure(error) && error.outcome === 'refused';
-    const hopeless = Number(turn.state.failedMs) > PATIENCE_MS || Number(turn.state.attempts) >= MAX_ATTEMPTS;
+    const { failedMs, attempts, gaveUp } = turn.state;
+    // Those behind a file that was given up have waited as long as it has.
+    const follows = gaveUp && !(isFailure(error) && error.outcome === 'wait');
+    const hopeless = follows || Number(failedMs) > PATIENCE_MS || Number(attempts) >= MAX_ATTEMPTS;
     if (error instanceof StoreError || !(refused || hopeless)) throw error;
     settle({ problem: refused ? error.message : 'it could not be fetched' });
+    if (!refused) turn.note({ gaveUp: '1' });
   }
 }
 

@@ -26,8 +26,11 @@ export function loadAdapters(config: Config): Promise<ConfiguredAdapter[]> {
     const path = `adapters.${name}`;
     const type = given.type ?? name;
     const plugin = await loadPlugin(type, config.folder, path);
-    const settings = checkSettings({ ...plugin.settings, ...ADAPTER }, given, path, config.env);
-    const badProxy = given.proxy && checkProxy(given.proxy);
+    // A plugin may have a setting of that name, with a meaning of its own.
+    const proxy = plugin.settings?.proxy ?? ADAPTER.proxy;
+    const fields: Fields = { ...plugin.settings, ...ADAPTER, proxy };
+    const settings = checkSettings(fields, given, path, config.env);
+    const badProxy = proxy === ADAPTER.proxy && given.proxy && checkProxy(given.proxy);
     const mistake = badProxy ? `proxy: ${badProxy}` : await plugin.checkSettings?.(settings);
     if (mistake) throw new UserError(`${path}.${mistake}`);
     if (plugin.normaliseId) respell(config, name, plugin);

@@ -60,7 +60,9 @@ function roomsMeant(rooms: Rooms, { chat, direct, about, editOf }: Words): Room[
     return chosen ? [chosen] : 'no choice';
   }
   // A reply stays in the conversation that it quotes, whichever room is chosen.
-  const quoted = [...new Set(about.map((known) => known && (known.origin.via?.[chat] ?? known.origin.rooms[0])))];
+  const cameThrough = ({ via, viaAny, rooms: names }: Origin): string | undefined =>
+    viaAny ? names.find((name) => hearing.some((room) => room.name === name)) : (via?.[chat] ?? names[0]);
+  const quoted = [...new Set(about.map((known) => known && cameThrough(known.origin)))];
   return quoted.length === 1 && quoted[0] !== undefined ? among(quoted) : 'unclear reply';
 }
 
@@ -76,6 +78,8 @@ export function quoteAudience(
   // The bridge never relayed it, so it goes by what the network says of it.
   const user = quote.user && `${splitChat(chat)[0]}:${quote.user}`;
   if (user && rooms.permissions.levelOf(user) === 'blocked') return [];
+  // It may be a line of the bridge's own, such as a reaction's, which was for one of the chat's rooms.
+  if (quote.bot && rooms.of(chat).length > 1) return [];
   const said = { user, bot: quote.bot, text: (quote.text ?? quote.selection)?.text };
   return rooms.hearing(chat).flatMap((room) => (ignores(room, said) ? [] : room.name));
 }

@@ -1,5 +1,5 @@
 // What is done to every event, of every network, before anything else looks at it.
-import type { ChatEvent, EditEvent, MessageEvent, Sender } from '../../contract/events.js';
+import type { InboundEvent, EditEvent, MessageEvent, Sender } from '../../contract/events.js';
 import { isSafeUrl, truncate } from '../../text/rich-text.js';
 import { sanitise, sanitiseText } from '../../text/sanitise.js';
 
@@ -24,7 +24,7 @@ export function cleanTitle(title: string): string {
 }
 
 /** Without control characters and disguised links. Throws `TooLarge`, and anything at all if the event is malformed. */
-export function clean(event: ChatEvent): ChatEvent {
+export function clean(event: InboundEvent): InboundEvent {
   if (event.chat.length > MAX_ID || (event.kind !== 'info' && String(event.id).length > MAX_ID)) {
     throw new TooLarge(`an id is longer than ${MAX_ID} characters`);
   }

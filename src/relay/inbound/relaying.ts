@@ -135,7 +135,7 @@ function textFor(
   const { label, threads, pings } = rooms.get(room) ?? {};
   const notifies = pings && adapters.get(splitChat(chat)[0])?.adapter.capabilities.mentions;
   const named = notifies ? mentions.filter((mention) => mention.chat === chat) : [];
-  const seesQuote = !quoteRooms || rooms.of(chat).some(({ name }) => quoteRooms.includes(name));
+  const seesQuote = !quoteRooms || rooms.readBy(chat).some(({ name }) => quoteRooms.includes(name));
   const quoted = notifies && seesQuote ? onlyMessage(about)?.origin : undefined;
   const users = [...(quoted?.chat === chat ? [quoted] : []), ...named].flatMap(({ user }) => user ?? []);
   const notified = common.kind === 'message' ? [...new Set(users)].map((user) => splitChat(user)[1]) : [];

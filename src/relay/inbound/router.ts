@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import type { ChatEvent } from '../../contract/events.js';
+import type { InboundEvent } from '../../contract/events.js';
 import { describeError, errorCode } from '../../contract/failure.js';
 import { ConflictError, StoreError } from '../../store/errors.js';
 import type { Transaction } from '../../store/transaction.js';
@@ -29,7 +29,7 @@ interface Fault {
   error: unknown;
 }
 
-type Item = ChatEvent | Fault;
+type Item = InboundEvent | Fault;
 
 /** Takes adapters' events, and commits what becomes of them, a bounded batch at a time. */
 export class Router {
@@ -47,7 +47,7 @@ export class Router {
   }
 
   /** Throws `StoreError`; `ConflictError` only when one of the adapter's own checks fails. */
-  async accept(adapter: string, events: ChatEvent[], options: AcceptOptions = {}): Promise<void> {
+  async accept(adapter: string, events: InboundEvent[], options: AcceptOptions = {}): Promise<void> {
     let batch: Item[] = [];
     for (const event of events) {
       const item = await this.prepare(adapter, event);
@@ -61,9 +61,9 @@ export class Router {
   }
 
   /** Does what cannot be part of a commit. */
-  private async prepare(adapter: string, given: ChatEvent): Promise<Item> {
+  private async prepare(adapter: string, given: InboundEvent): Promise<Item> {
     const { directory, files } = this.parts;
-    let event: ChatEvent;
+    let event: InboundEvent;
     try {
       event = clean(given);
     } catch (error) {

@@ -1,4 +1,4 @@
-import type { ChatEvent, EditEvent, InfoEvent, MessageEvent, ReactionEvent } from '../../contract/events.js';
+import type { InboundEvent, EditEvent, InfoEvent, MessageEvent, ReactionEvent } from '../../contract/events.js';
 import { NameWriter } from '../../rooms/names.js';
 import type { Store } from '../../store/store.js';
 import type { Transaction } from '../../store/transaction.js';
@@ -59,7 +59,7 @@ export class Routing {
     this.speakers = new Speakers(parts.store);
   }
 
-  async route(route: Route, event: ChatEvent): Promise<void> {
+  async route(route: Route, event: InboundEvent): Promise<void> {
     const { rooms } = this.parts.directory;
     if (route.user && rooms.permissions.levelOf(route.user) === 'blocked') {
       if (event.kind === 'message') this.once(route, event, () => this.interceptor.command(route, event));
@@ -193,7 +193,7 @@ export class Routing {
   }
 
   /** Only messages say so themselves. */
-  private isDirect({ chat, user }: Route, event: ChatEvent): boolean {
+  private isDirect({ chat, user }: Route, event: InboundEvent): boolean {
     if ('direct' in event && event.direct) return true;
     const { rooms } = this.parts.directory;
     return rooms.ownerOf(chat) !== undefined || (user !== undefined && directChatOf(this.parts, user) === chat);

@@ -12,6 +12,8 @@ export interface Origin extends Omit<Content, 'text'> {
   rooms: string[];
   /** By chat: the room that it got there through, unless that is the first. */
   via?: Record<string, string>;
+  /** Format 1 did not note `via`. */
+  viaAny?: boolean;
   /** The rooms that may be shown what it replies to, unless all of its own may. */
   quoteRooms?: string[];
   excerpt: string;

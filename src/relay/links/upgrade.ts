@@ -49,7 +49,10 @@ async function moveMessage(store: Store, tx: Transaction, name: string, ttlMs: n
 }
 
 function repack(field: string, value: unknown): [field: string, value: unknown] {
-  if (field === 'origin') return [field, packOrigin(value as Origin)];
+  if (field === 'origin') {
+    const origin = value as Origin;
+    return [field, packOrigin(origin.rooms.length > 1 ? { ...origin, viaAny: true } : origin)];
+  }
   return field.startsWith('copies ') ? [field.slice('copies '.length), packCopies(value as Copies)] : [field, value];
 }
 

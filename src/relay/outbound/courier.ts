@@ -7,6 +7,7 @@ import type { Directory } from '../../rooms/directory.js';
 import type { Store } from '../../store/store.js';
 import type { Files } from '../files/files.js';
 import type { Pacer } from './pacer.js';
+import { progressOf, type Progress } from './progress.js';
 import { withDeadline } from '../../config/deadline.js';
 import type { Delivery, TextDelivery } from '../delivery.js';
 import { Failure, isFailure, NotReady, type Extra } from '../../contract/failure.js';
@@ -42,15 +43,6 @@ export function isRefusal(result: unknown): result is Refusal {
   return typeof result === 'object' && result !== null && 'refused' in result;
 }
 
-interface Progress {
-  /** What the calls so far have returned. */
-  results: unknown[];
-  /** How many entries are being merged. */
-  batch?: number;
-  /** What the calls so far were based on. */
-  facts?: Record<string, unknown>;
-}
-
 /** Posts that Redis may not have heard of. While this process lives, a Redis outage then repeats none of them. */
 const recentlySent = new LRUCache<string, Copy>({ max: 2000 });
 
@@ -76,7 +68,7 @@ export class Courier {
   ) {
     this.chat = turn.subject;
     this.adapter = running.adapter;
-    this.progress = turn.progress<Progress>() ?? { results: [] };
+    this.progress = progressOf(turn);
     this.saved = this.progress.results.length;
     this.lastId = turn.state.memo;
   }
@@ -87,7 +79,7 @@ export class Courier {
 
   /** An earlier attempt has got somewhere, so this one must make the same calls. */
   get resumed(): boolean {
-    return this.saved > 0 || this.turn.state.uncertain !== undefined;
+    return this.saved > 0 || this.progress.inherited !== undefined || this.turn.state.uncertain !== undefined;
   }
 
   async startBatch(size: number): Promise<void> {
@@ -97,10 +89,13 @@ export class Courier {
     await this.turn.save(this.progress);
   }
 
-  /** What the chat has of a message that may be a dead letter which is being tried again. */
+  /** What the chat has of a message that may be a dead letter which is being tried again, or was begun by format 1. */
   async earlierCopies({ message }: TextDelivery): Promise<Copies | undefined> {
     const { links } = this.deps;
-    if (!this.turn.state.revived) return undefined;
+    const { inherited } = this.progress;
+    // Where posts cannot be edited to fit, it starts again.
+    const parts = inherited && this.adapter.edit && inherited.map((copy) => ({ copy, digest: '' }));
+    if (!this.turn.state.revived) return parts && { parts, incomplete: true };
     // The delete may be a dead letter too.
     const withdrawn = await this.fact(`withdrawn ${message}`, async () => (await links.origin(message))?.deleted);
     return withdrawn ? { parts: [] } : links.copies(message, this.chat);

@@ -101,7 +101,8 @@ async function edit(courier: Courier, job: TextDelivery): Promise<void> {
   if (courier.adapter.delete && (await uploadsDiffer(courier, job, copies))) return replace(courier, job, copies);
   if (courier.adapter.edit) return show(courier, job, copies);
 
-  const files = job.files?.filter(({ id }) => !copies.files?.includes(id));
+  // Format 1 has `uploaded` without `files`, and no edit could add one.
+  const files = job.files?.filter(({ id }) => !(copies.files?.includes(id) ?? copies.uploaded));
   await showWhole(courier, await compose(courier, { ...asCorrection(job), files }), { parts: [] });
   link(courier, turn.tx, job, copies);
 }

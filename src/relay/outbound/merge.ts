@@ -86,8 +86,9 @@ function isBehind({ deps, adapter, turn, resumed }: Courier): boolean {
 
 /** The lines with one more entry taken in, or undefined if that needs a call of its own. */
 async function absorb(courier: Courier, merged: MergedLine[], job: Delivery): Promise<MergedLine[] | undefined> {
-  // A reply to the post has to have one conversation to go to.
-  if (job.room !== courier.turn.job.room || !mayRead(courier.deps, courier.chat, job)) return undefined;
+  // A reply to the post has to have one conversation to go to. A batch of format 1 may have several.
+  const isApart = courier.batch === undefined && job.room !== courier.turn.job.room;
+  if (isApart || !mayRead(courier.deps, courier.chat, job)) return undefined;
   if (job.kind === 'reaction') return absorbReaction(courier, merged, job);
   if (job.kind === 'stray') return undefined;
   if (job.kind === 'edit' && job.files?.length) return undefined;

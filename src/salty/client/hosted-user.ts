@@ -1,4 +1,5 @@
 // `chat NICK`, on the operator's machine: the key and the state are in the bridge's store.
+import { randomUUID } from 'node:crypto';
 import type { Config } from '../../config/config.js';
 import { suggestion } from '../../config/nearest.js';
 import { UserError } from '../../config/user-error.js';
@@ -20,6 +21,7 @@ const NOT_RUNNING = 'The bridge is not running. Start it with `npm start` or `sa
 
 /** `run` is the run of Redis in which the state was last changed. */
 type Stored = State & { run?: string };
+type Claim = { id: string; room: string };
 
 /** The user behind a nick, who is created on first use and put in the room. */
 export async function openHostedUser(store: Store, config: Config, nick: string, wanted?: string): Promise<Account> {
@@ -35,19 +37,22 @@ export async function openHostedUser(store: Store, config: Config, nick: string,
   if (!network || !(await network.find(config.address).catch(() => undefined))) throw new UserError(NOT_RUNNING);
 
   const identity = await identityOf(store, directory, address);
+  const moves = directory.rooms.current(`salty:${address}`)?.name !== room;
   const to = room ? await enterRoom(directory, address, room) : config.address;
-  const displaced = room && to === config.address ? await claimChoice(store, address, room) : undefined;
+  const displaced = room && to === config.address ? await claimChoice(store, address, room, moves) : undefined;
   return { address, identity, storage: await storageIn(store, address), network, to, room, displaced };
 }
 
 /** A nick speaks to one room through the bridge's own address, so the terminal that started last has the choice. */
-async function claimChoice(store: Store, address: string, room: string): Promise<Account['displaced']> {
+async function claimChoice(store: Store, address: string, room: string, moves: boolean): Promise<Account['displaced']> {
   const key = `salty:terminal-room:${address}`;
-  await store.set(key, room);
+  const { id } = await store.update<Claim>(key, (last) =>
+    last?.room === room && !moves ? last : { id: randomUUID(), room },
+  );
   return async () => {
-    const chosen = (await store.get<string>(key)) ?? room;
-    if (chosen === room) return undefined;
-    return `Another terminal has put ${address} in ${chosen}. What you type is kept until this chat is started again.`;
+    const latest = await store.get<Claim>(key);
+    if (!latest || latest.id === id) return undefined;
+    return `Another terminal has put ${address} in ${latest.room}. What you type is kept until this chat is started again.`;
   };
 }
 

@@ -202,6 +202,25 @@ test('in a DM, a slash command keeps its place before the next line, however slo
   expect(rig.events('message').map(({ command, text }) => command ?? text.text)).toEqual(['room ops', 'for ops']);
 });
 
+test('nor does the next line overtake it through the history', async () => {
+  let direct, answer;
+  const rig = await listen((discord, _, state, chats) => {
+    chats.push((direct = `@${discord.dana.id}`));
+    missed(discord, direct, state);
+    discord.fault = ({ action }) => (action === 'history' && !answer ? new Promise((go) => (answer = go)) : undefined);
+  });
+  await rig.ready();
+  await until(() => answer);
+  rig.discord.commands.push({ name: 'room' });
+  rig.discord.slash(direct, 'room', 'ops');
+  rig.discord.say(direct, 'for ops');
+  await until(() => rig.discord.requests.some(({ path }) => path.startsWith('/interactions/')));
+  answer();
+  await until(() => rig.texts().length === 3);
+
+  expect(rig.texts()).toEqual(['missed', '/room ops', 'for ops']);
+});
+
 test('a start among 2,000 quiet channels reads only the one that has something new', async () => {
   const rig = await listen(
     (discord, chat, state, chats) => {

@@ -20,6 +20,7 @@ test.each([
   [{ title: 'Backup', job: { name: 'db', password: 'p' } }, 'Backup\njob.name: db'],
   [{ title: 'Backup', details: { host: 'db', login: { password: 'p' } } }, 'Backup\n{"host":"db","login":{}}'],
   [{ text: 'Backup', result: { code: 2, error: 'disk full' } }, 'Backup\nresult.error: disk full'],
+  [{ message: 'Failed', result: { error: { reason: 'full' } } }, 'Failed\nresult.error: {"reason":"full"}'],
   [{ text: 'Done', error: false }, 'Done'],
   [{ message: 'Done', error: 0 }, 'Done\nerror: 0'],
   [{ version: '1.0', title: '', message: 'hi', attachments: [], type: 'info' }, 'hi'],
@@ -83,4 +84,8 @@ test.each([
 test('a form of millions of empty parts is refused', async () => {
   const answer = await post('--b\r\n\r\n'.repeat(3_000_000), { 'content-type': 'multipart/form-data; boundary=b' });
   expect(answer).toMatchObject({ status: 413, event: undefined });
+});
+
+test('Windows-1252 keeps the characters that Latin-1 lacks', async () => {
+  expect((await post(Buffer.from('Cost \x805 \x96 it\x92s done', 'latin1'))).shown).toBe('Cost €5 – it’s done');
 });

@@ -28,6 +28,8 @@ beforeAll(async () => {
     pub: { open: true, members: ['probe:pub'] },
     first: { members: ['probe:first', 'probe:dm-u-filed', 'probe:both'] },
     second: { members: ['probe:second', 'probe:dm-u-filed', 'probe:both'] },
+    staff: { members: ['probe:staff', 'probe:shared', { chat: 'probe:tips', direction: 'in' }, 'probe:dm-u-moved'] },
+    hall: { members: ['probe:shared', 'probe:tips'] },
     news: { members: ['probe:news', 'probe:dm-u-silent', carol.chat] },
   };
   const config = { address: BRIDGE, salty: { hosts: salty.hosts }, adapters: { probe: probe.config } };
@@ -60,6 +62,23 @@ test('a choice of room that was edited before the bridge read it keeps the next 
   expect(await talk.dm('u-edna', `!chat ${alice.address}`, { forwarded: true })).toContain('is not run');
   expect(await talk.dm('u-edna', 'for Alice alone')).toContain('not passed on');
   expect(await talk.everythingIn('ops')).not.toMatch(/for Alice alone|!chat/);
+});
+
+test('a quote reaches no chat that only speaks into its room, and a line of the bridge no other room', async () => {
+  await talk.say('staff', 'salaries');
+  const copy = await probe.heard('shared', 'salaries');
+  await talk.say('shared', 'noted', { replyTo: { id: copy.id, text: copy.text } });
+  await talk.say('shared', 'indeed', { replyTo: { id: 'a line', bot: true, text: plain('(reacted to “salaries”)') } });
+  await probe.heard('tips', 'indeed');
+  expect(await talk.everythingIn('tips')).not.toContain('salaries');
+});
+
+test('somebody whom a reload moves to another room must choose it', async () => {
+  const moved = { staff: { members: ['probe:staff'] }, hall: { members: ['probe:tips', 'probe:dm-u-moved'] } };
+  rooms = { ...rooms, ...moved };
+  await bridge.reload({ rooms });
+  expect(await talk.dm('u-moved', 'for the staff')).toContain('Choose a room');
+  expect(await talk.everythingIn('tips')).not.toContain('for the staff');
 });
 
 test('a reply to a private answer reaches nobody, and its author is told', async () => {

@@ -69,6 +69,8 @@ describe.each(['store', 'backup'])('the %s that the last release wrote', (source
     const texts = posts.map(({ text }) => text.text.trim());
     if (whole) {
       expect(texts).toEqual([...LONG.slice(1), 'with a file', 'the last']);
+      // The part that was out already is made to end where the next one now starts.
+      expect(probe.calls('held-b', 'edit').map(({ text }) => text.text.trim())).toEqual([LONG[0]]);
       expect(posts.at(-2).files).toMatchObject([{ name: 'notes.txt', content: 'the content of the file' }]);
     } else expect(texts).toEqual([...LONG, expect.stringMatching(/^with a file\n📎 notes\.txt/), 'the last']);
   });
