@@ -106,7 +106,8 @@ test('through a pipe, every lasting key comes back, into a store that holds only
   });
   const after = await withStore(other, dump);
   // A daemon makes these again, and a lane's entries get new ids.
-  const remade = /^(?:salty:(?:session|volatile)|lane|pending$|clock$|listeners$|health:|warning:|traffic:|told:)/;
+  const remade =
+    /^(?:salty:(?:session|volatile)|lane|pending$|clock$|listeners$|links-packed$|health:|warning:|traffic:|told:)/;
   const lasting = ({ content }) =>
     Object.entries(content)
       .filter(([name]) => !remade.test(name))

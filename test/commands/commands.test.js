@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { startBridge } from '../support/bridge.js';
 import { startProbe } from '../support/probe.js';
 import { probeAdapters, probeRooms } from '../support/rooms.js';
@@ -31,9 +31,15 @@ describe('the first admin', () => {
 
   test('is not made by a wrong code, or by the right one in a message that cannot be trusted', async () => {
     expect(await ask('team', '!link ops AAAAAAAAAAAA', as('eve'))).toMatch(/not allowed.*ROOM CODE/);
-    expect(await ask('team', `!link ops ${code()}`, as('eve', { unverified: 'Send it signed.' }))).toContain(
-      'Send it signed.',
-    );
+    expect(await dm('eve', `!link ops ${code()}`, { unverified: 'Send it signed.' })).toContain('Send it signed.');
+  });
+
+  test('is not made by a code that a group has seen in such a message', async () => {
+    const other = await startBridge({ adapters: { probe: probe.config } });
+    onTestFinished(() => other.close());
+    const [command] = /!link \w+ \w{12}/.exec(await until(() => other.output.includes('!link') && other.output));
+    expect(await probe.ask(other, 'crowd', command, { time: Date.now() - 600_000 })).toContain('works no more');
+    expect(await probe.ask(other, 'crowd', command, as('eve'))).toMatch(/^That code is wrong/);
   });
 
   test('is made by the code from the terminal, which works once and reaches no log', async () => {
