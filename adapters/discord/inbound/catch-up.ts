@@ -1,12 +1,12 @@
 import { RESTJSONErrorCodes as Code } from 'discord.js';
 import { Failure, isFailure, RateLimiter } from 'saltbridge/adapter';
-import { hasThreads, isForum, isPublicThread, toChannel, type Channel } from '../channels.js';
+import { hasThreads, isDirect, isForum, isPublicThread, toChannel, type Channel } from '../channels.js';
 import { mayPass, rejectedWith } from '../errors.js';
 import { archivedSince, isLater, laterOf, pageAfter } from '../history.js';
 import { retry } from '../retry.js';
 import type { Services } from '../services.js';
 import { chatPosition, threadsPosition, type Positions } from './positions.js';
-import type { Received } from './read-message.js';
+import type { Arrival } from './queue.js';
 import type { SeenChannel, Servers } from './servers.js';
 
 /** Half of what Discord allows the bot in all. */
@@ -22,8 +22,8 @@ export interface CatchUpHost {
   readonly signal: AbortSignal;
   /** Whether live events are waiting for the chat to catch up. */
   isWaiting(chat: string): boolean;
-  firstCommand(chat: string): string | undefined;
-  commit(messages: Received[], positions: Record<string, string>): Promise<void>;
+  takeCommands(chat: string, before: string): Arrival[];
+  commit(arrivals: Arrival[], positions: Record<string, string>): Promise<void>;
   setAside(chat: string, cause: string, item: unknown): void;
 }
 
@@ -125,16 +125,15 @@ export class CatchUp {
       }
       if (messages.length === 0 && (await this.hidesHistory(chat))) throw new Failure('paused', NO_HISTORY);
       const guild = this.servers.channel(chat)?.guild;
-      // What follows a waiting slash command must not overtake it, and comes live.
-      const command = this.host.firstCommand(chat);
-      const due = command ? messages.filter(({ id }) => isLater(command, id)) : messages;
-      const received = due.map((message) => {
+      const received = messages.flatMap((message) => {
         const at = Date.now() - Date.parse(message.timestamp) < RECENT_MS ? performance.now() : -Infinity;
-        return { chat, guild, thread, message, at, fromHistory: true };
+        // No history has a slash command, and in a DM it may say who is to hear what follows.
+        const commands = isDirect(chat) ? this.host.takeCommands(chat, message.id) : [];
+        return [...commands, { chat, guild, thread, message, at, fromHistory: true }];
       });
-      reached = due.at(-1)?.id ?? reached;
+      reached = messages.at(-1)?.id ?? reached;
       if (received.length > 0) await this.host.commit(received, key ? { [key]: reached } : {});
-      if (!next || due.length < messages.length) return reached;
+      if (!next) return reached;
     }
   }
 

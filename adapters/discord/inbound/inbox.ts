@@ -45,8 +45,8 @@ export class Inbox implements QueueHost, CatchUpHost {
     return this.queues.get(chat)?.waiting ?? false;
   }
 
-  firstCommand(chat: string): string | undefined {
-    return this.queues.get(chat)?.firstCommand;
+  takeCommands(chat: string, before: string): Arrival[] {
+    return this.queues.get(chat)?.takeCommands(before) ?? [];
   }
 
   push(arrival: Arrival): void {

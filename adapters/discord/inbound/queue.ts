@@ -1,4 +1,5 @@
-import type { InboundEvent, MessageEvent } from 'saltbridge/adapter';
+import type { InboundEvent } from 'saltbridge/adapter';
+import { isLater } from '../history.js';
 import type { Received } from './read-message.js';
 
 /** A message that has yet to be read, or any other event. */
@@ -46,9 +47,12 @@ export class Queue {
     return this.arrivals.length > 0;
   }
 
-  /** The id of the first slash command that is waiting. */
-  get firstCommand(): string | undefined {
-    return this.arrivals.find((arrival): arrival is MessageEvent => 'interaction' in arrival)?.id;
+  /** Hands over the slash commands from before a message, which the history has brought ahead of them. */
+  takeCommands(before: string): Arrival[] {
+    const due = this.arrivals.filter((arrival) => 'interaction' in arrival && isLater(before, arrival.id));
+    this.arrivals = this.arrivals.filter((arrival) => !due.includes(arrival));
+    this.host.held -= due.length;
+    return due;
   }
 
   fallBehind(how: 'maybe' | 'surely'): void {
