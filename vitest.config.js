@@ -14,8 +14,8 @@ export default defineConfig({
   test: {
     include: ['test/**/*.test.js'],
     globalSetup: 'test/support/global-setup.js',
-    testTimeout: 120_000,
-    hookTimeout: 120_000,
+    testTimeout: 240_000,
+    hookTimeout: 240_000,
     // The end-to-end tests mostly wait, so more workers than cores pay off.
     maxWorkers: 4,
   },

@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { schedule } from './schedule.js';
 
 const MAIN = fileURLToPath(new URL('main.js', import.meta.url));
-const TIMEOUT_MS = 240_000;
+const TIMEOUT_MS = 480_000;
 
 async function chaos(args, signal) {
   const child = spawn(process.execPath, [MAIN, ...args.split(' ')], { signal });

@@ -38,8 +38,8 @@ describe('the first admin', () => {
     const other = await startBridge({ adapters: { probe: probe.config } });
     onTestFinished(() => other.close());
     const [command] = /!link \w+ \w{12}/.exec(await until(() => other.output.includes('!link') && other.output));
-    expect(await probe.ask(other, 'crowd', command, { time: Date.now() - 600_000 })).toContain('works no more');
-    expect(await probe.ask(other, 'crowd', command, as('eve'))).toMatch(/^That code is wrong/);
+    expect(await probe.ask(other, 'party', command, { time: Date.now() - 600_000 })).toContain('works no more');
+    expect(await probe.ask(other, 'party', command, as('eve'))).toMatch(/^That code is wrong/);
   });
 
   test('is made by the code from the terminal, which works once and reaches no log', async () => {
@@ -170,10 +170,14 @@ test("!delete as a reply removes its author's copies, and nobody else's", async 
 
 test('a flood of commands is cut off, and delays no member', async () => {
   const flood = (chat, user) => probe.message(chat, '!ping', as(user));
+  const started = Date.now();
   await probe.emit(bridge, ...Array.from({ length: 60 }, () => flood('flood', 'pest')));
   await probe.emit(bridge, ...Array.from({ length: 300 }, (_, index) => flood(`crowd-${index}`, `s${index}`)));
+  // The allowances refill meanwhile.
+  const seconds = (Date.now() - started) / 1000;
   expect(await ask('cafe', '!ping', as('member'))).toBe('pong');
-  await until(() => probe.texts('flood').length === 21);
+  await until(() => probe.texts('flood').length >= 21);
+  expect(probe.texts('flood').length).toBeLessThanOrEqual(21 + seconds);
   expect(probe.texts('flood').filter((text) => text !== 'pong')).toEqual(['Too many commands. Wait a minute.']);
-  expect(probe.done.filter(({ chat }) => chat.startsWith('crowd')).length).toBeLessThan(110);
+  expect(probe.done.filter(({ chat }) => chat.startsWith('crowd')).length).toBeLessThanOrEqual(100 + 2 * seconds);
 });

@@ -4,10 +4,15 @@ import { join } from 'node:path';
 import { unpackDebianPackage } from '../../dist/src/store/managed/debian.js';
 import { cacheFolder } from '../../dist/src/store/managed/redis-binary.js';
 
-/** A wall clock that can be stepped, through libfaketime, for the processes that are started with its `env`. */
-export async function startClock() {
+export async function fetchClock() {
   const folder = join(cacheFolder(), 'libfaketime');
   await unpackDebianPackage('libfaketime', folder);
+  return folder;
+}
+
+/** A wall clock that can be stepped, through libfaketime, for the processes that are started with its `env`. */
+export async function startClock() {
+  const folder = await fetchClock();
   const library = readdirSync(folder, { recursive: true }).find((path) => path.endsWith('libfaketime.so.1'));
   const dir = mkdtempSync(join(tmpdir(), 'saltbridge-clock-'));
   const file = join(dir, 'offset');

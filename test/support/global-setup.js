@@ -1,7 +1,9 @@
 import { findRedis } from '../../dist/src/store/managed/redis-binary.js';
+import { fetchClock } from './clock.js';
 import { fetchIrcServers } from './irc-servers.js';
+import { fetchProxies } from './proxies.js';
 
-/** Fetches Redis and the IRC servers once, before any test's clock is running. */
+/** Fetches what many tests need once, before any test's clock is running. */
 export async function setup() {
-  await Promise.all([findRedis(console.error), fetchIrcServers()]);
+  await Promise.all([findRedis(console.error), fetchIrcServers(), fetchProxies(), fetchClock()]);
 }

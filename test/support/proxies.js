@@ -28,6 +28,8 @@ const PROGRAMS = {
   },
 };
 
+export const fetchProxies = () => Promise.all(Object.values(PROGRAMS).map(({ tool }) => debianTool(...tool)));
+
 /**
  * A real proxy on loopback: tinyproxy for `http`, microsocks for `socks5`. `url` is the value for a `proxy` setting.
  * tinyproxy takes only letters, digits, `-`, `.` and `_` in a password.

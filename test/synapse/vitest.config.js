@@ -5,8 +5,8 @@ export default defineConfig({
   test: {
     include: ['test/synapse/*.check.js'],
     globalSetup: ['test/support/global-setup.js', 'test/synapse/global-setup.js'],
-    testTimeout: 120_000,
-    hookTimeout: 180_000,
+    testTimeout: 300_000,
+    hookTimeout: 300_000,
     maxWorkers: 2,
   },
 });

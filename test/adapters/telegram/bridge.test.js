@@ -104,10 +104,12 @@ describe.concurrent('a running bridge', () => {
     faults.set(CHATS.throttled, (request) => {
       if (request.method === 'sendMessage' && requests.push(request) === 5) return { status: 429, retryAfter: 9 };
     });
-    for (const [index, text] of numbered(30).entries()) {
+    const texts = numbered(30);
+    for (const [index, text] of texts.splice(0, 5).entries()) {
       await say('throttled', text);
-      if (index < 5) await until(() => requests.length > index);
+      await until(() => requests.length > index);
     }
+    await probe.emit(bridge, ...texts.map((text) => probe.message('throttled', text)));
     await say('calm', 'meanwhile');
     await telegram.heard(CHATS.calm, 'meanwhile');
     expect(requests).toHaveLength(5);
