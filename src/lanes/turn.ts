@@ -55,6 +55,8 @@ export class Turn<Job> {
   readonly tx: Transaction;
   /** Adds to the commit that makes the entry a dead letter. */
   ifRefused?: (tx: Transaction) => void;
+  /** Called when the lease turns out to be lost, so that another worker may have done the same work. */
+  ifOverlapped?: () => Promise<void>;
   /** How many entries the handler has dealt with. */
   count = 1;
   /** The network has taken something in this attempt. */

@@ -45,6 +45,8 @@ export class Worker {
       return await this.attempt(turn, service);
     } catch (error) {
       if (error instanceof StoreError && !(error instanceof LeaseLostError)) this.interrupted.set(turn.lane, true);
+      // Redis is asked as well as our own clock, since a jump of Redis's ends a lease early.
+      if (error instanceof LeaseLostError || !turn.lease.held) await turn.ifOverlapped?.();
       throw error;
     }
   }

@@ -18,6 +18,7 @@ export const textOf = (sender, number) => `${sender} ${number}`;
 export function check({ chats, faults, ciphertexts }) {
   const problems = { lost: [], reordered: [], unexpected: [], repeated: [], reusedKeys: reusedKeys(ciphertexts) };
   const counts = { said: 0, due: 0, delivered: 0, merged: 0, telegramRepeats: 0, withdrawn: 0 };
+  const doubles = [];
   for (const chat of chats) {
     const senders = chats.filter((other) => other.room === chat.room && other !== chat);
     const { delivered, repeats, ...found } = read(chat, senders);
@@ -26,6 +27,7 @@ export function check({ chats, faults, ciphertexts }) {
     const freezes = faults.filter(({ frozen }) => frozen);
     const excess = [...unexplained(repeats, doubts), ...unexplained(withdrawn, freezes)];
     found.repeated = excess.map(({ text }) => text.split('\n')[0]);
+    doubles.push(...excess.map((post) => ({ chat: chat.name, ...post })));
     for (const [kind, texts] of Object.entries(found)) {
       for (const text of texts) problems[kind].push(`"${text}" in ${chat.name}`);
     }
@@ -36,7 +38,7 @@ export function check({ chats, faults, ciphertexts }) {
     counts.telegramRepeats += chat.network === 'telegram' ? repeats.length : 0;
     counts.withdrawn += withdrawn.length;
   }
-  return { counts: { ...counts, keys: new Set(ciphertexts.map(({ key }) => key)).size }, problems };
+  return { counts: { ...counts, keys: new Set(ciphertexts.map(({ key }) => key)).size }, problems, doubles };
 }
 
 /** Reads a chat from the top, as a person would. A repeat is a post, and `since` is when its text last appeared. */

@@ -37,7 +37,7 @@ function progress({ kind, ms, daemon, network }, index) {
   console.error(`${time} ${index + 1}/${options.faults} ${victim}, at a post to ${network}, for ${ms} ms`);
 }
 
-function print({ counts, problems, faults, atRisk, soak }) {
+function print({ counts, problems, doubles, faults, atRisk, soak }) {
   const kinds = [...new Set(faults.map(({ kind }) => kind))].sort();
   const tally = kinds.map((kind) => `${kind} ${faults.filter((fault) => fault.kind === kind).length}`);
   console.log(`Seed ${options.seed}, ${Math.round(process.uptime())} s`);
@@ -55,6 +55,10 @@ function print({ counts, problems, faults, atRisk, soak }) {
   for (const [name, title] of Object.entries(PROBLEMS)) {
     console.log(`${title}: ${problems[name].length}`);
     for (const example of problems[name].slice(0, MAX_EXAMPLES)) console.log(`  ${example}`);
+  }
+  for (const { chat, text, at, since = at, withdrawn } of doubles.slice(0, MAX_EXAMPLES)) {
+    const what = withdrawn ? 'taken back' : `${at - since} ms after the first`;
+    console.log(`A post of ${text.split('\n').length} line(s) in ${chat}, at ${new Date(at).toISOString()}: ${what}`);
   }
 }
 

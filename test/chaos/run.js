@@ -50,7 +50,7 @@ export async function runChaos(stage, { seed, messages, faults: faultCount, sabo
   }
   settled = (await comeToRest()) && settled;
 
-  const { counts, problems } = check({
+  const { counts, problems, doubles } = check({
     chats: chats.map((chat) => ({ ...chat, posts: withoutRisk(chat.posts()) })),
     faults: faults.past,
     ciphertexts: ciphertextsOf(stage.salty, chats),
@@ -58,7 +58,14 @@ export async function runChaos(stage, { seed, messages, faults: faultCount, sabo
   const daemons = [...faults.crashes, ...stage.daemons.flatMap(bugsLoggedBy), ...traffic.refusals];
   if (!settled) daemons.push('the last messages never came, or the lanes did not drain');
   const atRisk = countAtRisk(chats, traffic.risked);
-  return { counts, problems: { ...problems, daemons }, faults: faults.past, atRisk, soak: await soak?.report() };
+  return {
+    counts,
+    doubles,
+    problems: { ...problems, daemons },
+    faults: faults.past,
+    atRisk,
+    soak: await soak?.report(),
+  };
 }
 
 /** What is said between the copy and the return to it may be lost or repeated. Nothing before or after it may. */

@@ -36,7 +36,7 @@ beforeAll(async () => {
     redis: { url: redis.url },
     adapters: probeAdapters(probe),
     rooms: probeRooms(
-      ...'brief one all doubt merged killer innocent outage photo photos extras whole down back ahead'.split(' '),
+      ...'brief one all doubt merged killer innocent outage photo photos extras whole down back early ahead'.split(' '),
     ),
     permissions: { 'probe:boss': 'admin' },
   };
@@ -195,6 +195,21 @@ test('a clock that is put back an hour parks nothing, not even behind the lease 
   await probe.heard('back-b', 'A');
   await probe.heard('back-c', 'A');
   expect((await bridge.json('status')).daemons).toBe(1);
+});
+
+test('a post whose lease was ended by a jump of the clock is taken back, though its worker never stood still', async () => {
+  let arrive;
+  probe.faults.set('early-b', () => (arrive ? undefined : new Promise((resolve) => (arrive = resolve))));
+  await burst('early-a', ['A']);
+  await until(() => arrive);
+  // As the jump does, but before the worker's next renewal can show it.
+  const lane = 'chat:probe:early-b';
+  await redis.client.multi().del(`${PREFIX}lease:${lane}`).zadd(`${PREFIX}pending`, 0, lane).exec();
+  await redis.client.publish(`${PREFIX}wake`, lane);
+  await probe.heard('early-b', 'A');
+  arrive();
+  const { id } = await until(() => probe.calls('early-b', 'delete')[0]);
+  expect(probe.calls('early-b').map((post) => post.id === id)).toEqual([false, true]);
 });
 
 test('a clock that jumps weeks ahead in an outage gives nothing up', async () => {

@@ -8,6 +8,7 @@ import { idAt, laterOf, pageAfter } from '../history.js';
 import type { Services } from '../services.js';
 
 const CLOCK_SKEW_MS = 60_000;
+const SKIP_BEFORE_MS = 2 * 3_600_000;
 const LAST_POST_KEPT_MS = 7 * 86_400_000;
 
 interface LastPost {
@@ -32,16 +33,16 @@ export class LostPosts {
     const { key, signal } = attempt;
     const lastId = post.thread ? await this.lastIn(channel, key) : attempt.lastId;
     const contents = [botContent(post), webhookContent(post, channel)].map(comparable);
-    const earliest = earliestId(attempt);
     // Starting behind the last known post is what tells two equal texts apart.
-    let after = this.searched.get(key) ?? lastId ?? earliest;
+    let after = this.searched.get(key) ?? lastId ?? earliestId(attempt);
     for (;;) {
       const { messages, next } = await pageAfter(this.services.api, channel.id, after, signal).catch(holdOnRefusal);
       for (const message of messages) {
         if (contents.includes(comparable(message.content ?? '')) && (await this.isOwn(message))) return message;
       }
       if (!next) return undefined;
-      after = laterOf(next, earliest);
+      // Skips what is far too old, in a way that a clock which was ahead does not mislead.
+      after = laterOf(next, idAt(attempt.queuedAt - SKIP_BEFORE_MS));
       this.searched.set(key, after);
     }
   }

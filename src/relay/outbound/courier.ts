@@ -1,5 +1,4 @@
-import { hash, randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { hash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { Adapter, Attempt, Copy } from '../../contract/adapter.js';
 import type { Adapters, Running } from '../host/adapters.js';
@@ -8,6 +7,7 @@ import type { Store } from '../../store/store.js';
 import type { Files } from '../files/files.js';
 import type { Pacer } from './pacer.js';
 import { progressOf, type Progress } from './progress.js';
+import { reportStray } from './strays.js';
 import { withDeadline } from '../../config/deadline.js';
 import type { Delivery, TextDelivery } from '../delivery.js';
 import { Failure, isFailure, NotReady, type Extra } from '../../contract/failure.js';
@@ -20,7 +20,6 @@ import type { Turn } from '../../lanes/turn.js';
 const CALL_MS = 60_000;
 /** With a trial and one more short try, an upload that never ends holds its chat for under 10 minutes. */
 const UPLOAD_MS = 480_000;
-const STRAY_RETRY_MS = 250;
 
 export interface CourierDeps {
   store: Store;
@@ -125,7 +124,10 @@ export class Courier {
       const copy = recentlySent.get(attempt.key) ?? inThread(await this.adapter.send(post, attempt), post);
       recentlySent.set(attempt.key, copy);
       this.turn.reached = true;
-      if (!this.turn.lease.held) await this.reportStray(post, copy, attempt.signal);
+      // Only a message's own copies are linked, and can be told from a double.
+      if (this.turn.job.kind === 'message' && this.adapter.delete) {
+        this.turn.ifOverlapped = () => reportStray(this.deps.store, this.turn.lane, post.message, copy);
+      }
       return copy;
     };
     const copy = await this.offer(
@@ -189,21 +191,6 @@ export class Courier {
       if (error.outcome !== 'retry' && !(error instanceof NotReady)) turn.state.turnedAway = '1';
       await this.deps.pacer.obey(running, error);
       throw error;
-    }
-  }
-
-  /** This process stood still in the middle of a send, and whoever took over may have sent the post again. */
-  private async reportStray({ message }: Post, copy: Copy, signal: AbortSignal): Promise<void> {
-    if (!this.adapter.delete) return;
-    const stray: Delivery = { kind: 'stray', key: randomUUID(), time: Date.now(), message, copy };
-    const tx = this.deps.store.begin().evenWhenFull().append(this.turn.lane, stray);
-    // Nobody else knows of this copy, and a connection to Redis may well not have outlasted the standstill.
-    for (;;) {
-      try {
-        return await tx.commit();
-      } catch {
-        await sleep(STRAY_RETRY_MS, undefined, { signal });
-      }
     }
   }
 }
