@@ -71,6 +71,14 @@ test.each([
   ]);
 });
 
+test.each(['-100:68', '-100:068', '-100:12345678901', '-100:', '-101:68', '68', '1584034967065722881'])(
+  'the id %s comes back as it was',
+  async (id) => {
+    const message = await relay(id);
+    expect(await links.find(AWAY, `$${id}`)).toEqual({ message, origin: originOf(id) });
+  },
+);
+
 test('an alias goes when its message has expired, and its neighbours stay', async () => {
   const ids = Array.from({ length: 600 }, (_, index) => String(index));
   const messages = await Promise.all(ids.map((id) => relay(id)));

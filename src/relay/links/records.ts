@@ -44,7 +44,8 @@ export function aliasPlace(chatAndId: string): [key: string, field: string] {
 // Lists, since the names of the fields would be a third of a record.
 export type PackedOrigin = [
   chat: string,
-  id: PackedId,
+  /** A number stands for an id that counts within its chat, as Telegram's `CHAT:NUMBER` does. */
+  id: PackedId | number,
   name: string,
   network: string,
   rooms: string[],
@@ -61,7 +62,9 @@ type PackedId = string | bigint;
 export function packOrigin({ chat, id, author, rooms, excerpt, digest, user, ...more }: Origin): PackedOrigin {
   const { name, network, ...details } = author;
   const by = user && packId(user.slice(adapterIn(chat).length));
-  const usual = [chat, packId(id), name, network, rooms, excerpt, digest, by] as const;
+  const count = id.startsWith(countPrefix(chat)) ? id.slice(countPrefix(chat).length) : '';
+  const ownId = /^[1-9]\d{0,8}$/.test(count) ? Number(count) : packId(id);
+  const usual = [chat, ownId, name, network, rooms, excerpt, digest, by] as const;
   return isEmpty(details) && isEmpty(more) ? [...usual] : [...usual, details, more];
 }
 
@@ -78,7 +81,8 @@ export function unpackOrigin([
   more,
 ]: PackedOrigin): Origin {
   const user = by === undefined ? undefined : adapterIn(chat) + by;
-  return { ...more, chat, id: String(id), user, rooms, excerpt, digest, author: { ...author, name, network } };
+  const whole = typeof id === 'number' ? countPrefix(chat) + id : String(id);
+  return { ...more, chat, id: whole, user, rooms, excerpt, digest, author: { ...author, name, network } };
 }
 
 /** Only the usual case: one post, and nothing more to say about it. Any edit changes that post, so it needs no digest. */
@@ -97,6 +101,10 @@ export function unpackCopies(packed: PackedCopies): Copies {
 /** A long number, such as Discord's ids are, takes 9 bytes in place of 20. */
 function packId(id: string): PackedId {
   return /^[1-9]\d{9,18}$/.test(id) ? BigInt(id) : id;
+}
+
+function countPrefix(chat: string): string {
+  return `${chat.slice(adapterIn(chat).length)}:`;
 }
 
 /** With its colon. */
